@@ -1,0 +1,76 @@
+"""The model: one row for each kind of event. Every solver reads this table and nothing else.
+
+A row fires at constant × state factor × environment factor, unless its effect would take a level out
+of its range. A cable is a chain of sites, each between two membrane pools: the source, the cells (with
+a junction between each two under finite transfer), and the sink.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+POOLS = ("heem", "iecp", "atp", "leem")  # in the order in which they lie along the cable
+LEVELS = ("iecp", "atp", "heem", "leem")  # in the order in which results list them
+ELECTRODES = ("source", "sink")
+
+
+class Site(IntEnum):
+    CELL = 0
+    SOURCE = 1
+    JUNCTION = 2
+    SINK = 3
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`heem` and `leem` are the pools before and after the site, whatever its kind."""
+
+    name: str
+    state: str = "1"
+    environment: str = "1"
+    heem: int = 0
+    iecp: int = 0
+    atp: int = 0
+    leem: int = 0
+    lethal: bool = False
+    while_empty: str | None = None
+    site: Site = Site.CELL
+    section: str = "rates"
+
+    @property
+    def key(self) -> str:
+        """The scenario key of the constant."""
+        return f"{self.section}.{self.name}"
+
+    @property
+    def effect(self) -> tuple[int, ...]:
+        return (self.heem, self.iecp, self.atp, self.leem)
+
+    def condition(self, capacity: tuple[int, ...]) -> tuple[range, ...]:
+        """For each pool, the levels at which the channel can fire."""
+        return tuple(
+            range(1) if pool == self.while_empty else range(int(step < 0), top + 1 - (step > 0))
+            for pool, step, top in zip(POOLS, self.effect, capacity, strict=True)
+        )
+
+
+_ADP = "1 - atp / N"
+
+CHANNELS = (
+    Channel("uptake_base", "1", "donor", iecp=+1),
+    Channel("uptake", "1 - iecp / M", "donor", iecp=+1),
+    Channel("conventional_aerobic", _ADP, "acceptor", iecp=-1, atp=+1),
+    Channel("conventional_anaerobic", _ADP, "1", iecp=-1, atp=+1, leem=+1),
+    Channel("unconventional_aerobic", _ADP, "acceptor", heem=-1, atp=+1),
+    Channel("unconventional_anaerobic", _ADP, "1", heem=-1, atp=+1, leem=+1),
+    Channel("consumption", "1", "donor", atp=-1),
+    Channel("maintenance", atp=-1),
+    Channel("conduction", heem=-1, leem=+1),
+    Channel("flaring", "1", "acceptor", heem=-1),
+    Channel("death", lethal=True),
+    Channel("starvation_death", lethal=True, while_empty="atp"),
+    Channel("source", leem=+1, site=Site.SOURCE, section="electrodes"),
+    Channel("transfer", heem=-1, leem=+1, site=Site.JUNCTION, section="cable"),
+    Channel("sink", heem=-1, site=Site.SINK, section="electrodes"),
+)
+
+CELL_CHANNELS = {channel.name: channel for channel in CHANNELS if channel.site is Site.CELL}

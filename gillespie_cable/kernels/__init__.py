@@ -1,0 +1,1 @@
+"""The Gillespie kernels: arrays in, arrays out, no I/O."""

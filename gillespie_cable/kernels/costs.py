@@ -1,0 +1,11 @@
+"""What `auto` takes each step to cost, in about nanoseconds. Only the ratios matter, and only for speed."""
+
+AUTO, DIRECT, THINNING = range(3)
+METHODS = ("auto", "direct", "thinning")
+
+CANDIDATE = 4.5
+POISSON = 45.0
+ALIAS_ENTRY = 10.0
+EVENT = 25.0
+TIER = 9.0  # for each event and level of the tree
+SITE = 12.0  # brought up to date

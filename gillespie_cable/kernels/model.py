@@ -1,0 +1,227 @@
+"""A cable packed for the kernels, and the memory that one thread works in."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..cable import Cable
+from ..channels import Site
+from . import costs, layout
+from .intrinsics import BLOCK, FAN
+from .layout import RULE, Model, Work
+
+_ALIGNMENT = 128  # keeps vectors within cache lines, and threads out of each other's
+
+
+def pack(cable: Cable, method: str) -> Model:
+    slots = -(-cable.slots // BLOCK) * BLOCK
+    sites, stride = cable.sites + 2, 1 + slots // BLOCK
+    groups = len(cable.kind) + 1
+    group = np.pad(cable.group, 1, constant_values=groups - 1)
+    sizes = np.bincount(group, minlength=groups)
+
+    def by_slot(table: Array) -> Array:
+        return np.pad(table, ((0, 1), (0, slots - cable.slots))).ravel()
+
+    # Where the rates' sum could overflow, the kernels count time in a shorter unit.
+    time_unit = 2.0**-40 if cable.peak_rate.max() > 1e290 else 1.0
+    constant, environment = by_slot(cable.constant), by_slot(cable.environment)
+    peak = by_slot(np.where(cable.peak_rate > 0, cable.peak_factor, 0) * time_unit)
+    start_rates = cable.start_values[constant] * cable.start_values[environment] * peak
+    peak_rate = (cable.peak_rate * time_unit).sum(axis=1)
+    exponent = 61 - math.frexp(peak_rate.max())[1] - sites.bit_length()
+
+    tiers = [-(-sites // FAN) * FAN]
+    while tiers[-1] > FAN:
+        tiers.append(-(-tiers[-1] // FAN**2) * FAN)
+    rules, runs = _rules(cable, slots, stride), _runs(cable)
+    model = Model(
+        method=costs.METHODS.index(method),
+        opening=costs.METHODS.index(method),
+        cells=cable.cells,
+        sites=sites,
+        spacing=cable.spacing,
+        stride=stride,
+        slots=slots,
+        groups=groups,
+        series=len(cable.series),
+        counted=len(cable.counted),
+        runs=len(runs),
+        entries=int((cable.peak_rate > 0).sum(axis=1)[runs[:, 2]].sum()),
+        depth=len(tiers),
+        nodes=sum(tiers),
+        width=(5 + len(cable.counted)) * cable.cells + 2,
+        scale=2.0 ** min(exponent, 1000),
+        time_unit=time_unit,
+        start_bound=float((start_rates.reshape(groups, slots).sum(axis=1) * sizes).sum()),
+        group=group,
+        member_start=np.append(0, sizes.cumsum()),
+        members=np.argsort(group, kind="stable").astype(np.int32),
+        run=runs.ravel(),
+        counted_slots=np.array([row.slot for row in cable.counted], np.int64),
+        constant=constant,
+        environment=environment,
+        peak=peak,
+        start_values=cable.start_values,
+        start_rates=start_rates,
+        tier=np.cumsum([0, *tiers]),
+        **rules,
+        **_initial(cable),
+        **_users(cable, slots),
+        **_stops(cable, time_unit),
+    )
+    return model._replace(opening=_opening(model)) if method == "auto" else model
+
+
+def _opening(m: Model) -> int:
+    """Thinning, unless stops come too often for it to pay at a fair acceptance."""
+    switches = np.count_nonzero(np.diff(m.stop_switches))
+    candidates = m.start_bound * float(m.stop_time[-1])
+    thinning = costs.CANDIDATE * candidates + costs.POISSON * m.stops + costs.ALIAS_ENTRY * m.entries * switches
+    direct = (costs.EVENT + costs.TIER * m.depth) * candidates / 4 + costs.SITE * m.sites
+    return costs.THINNING if thinning < direct else costs.DIRECT
+
+
+def _word(lanes: Any) -> int:
+    return sum(int(value) << 16 * lane for lane, value in enumerate(lanes)) % 2**64
+
+
+def _rules(cable: Cable, slots: int, stride: int) -> dict[str, Any]:
+    """The rows' conditions, effects and factors, the factors scaled to a peak of 1."""
+    rules, strides = np.zeros((len(cable.rows) + 1, RULE), np.uint64), np.zeros((len(cable.rows) + 1, RULE), np.int64)
+    tables: list[Array] = [np.ones(max(cable.capacity) + 1)]  # for rows whose factor is constant
+    blocks: list[Array] = []
+    first_rule, lanes, number = [], [], 0
+    for kind in Site:
+        capacity = cable.site_capacity(kind)
+        factors = [np.zeros((top + 1, slots)) for top in capacity]
+        lanes.append(sum(block.size for block in blocks) + np.cumsum([0] + [block.size for block in factors[:-1]]))
+        blocks += factors
+        first_rule.append(number * RULE)
+        for row in cable.rows_of(kind):
+            rule, effect, shape = rules[number], row.channel.effect, row.factor.shape
+            factor = row.factor / (row.factor.max() or 1)
+            for lane, span in enumerate(row.condition):
+                factors[lane][span.start : span.stop, row.slot] = 1
+            if row.channel.while_empty:  # thinning tests for one forbidden level only, so this goes in the table
+                for lane, span in enumerate(row.condition):
+                    if len(span) == 1 and not effect[lane]:
+                        factor = factor * (np.arange(capacity[lane] + 1) == 0).reshape([-1] + [1] * (3 - lane))
+                shape = factor.shape
+            varying = [lane for lane, size in enumerate(shape) if size > 1]
+            if len(varying) == 1:
+                factors[varying[0]][:, row.slot] *= factor.ravel()
+                rule[layout.LEVEL] = (0, 1, 2, 4 * stride)[varying[0]]
+            if varying:
+                rule[layout.TABLE] = sum(len(table) for table in tables)
+                tables.append(factor.ravel())
+                strides[number, varying] = [math.prod(shape[lane + 1 :]) for lane in varying]
+            limits = [{-1: 0, 0: 0xFFFF, 1: top}[step] for step, top in zip(effect, capacity, strict=True)]
+            rule[layout.FORBIDDEN] = _word(limits)
+            rule[layout.HERE] = layout.DEAD if row.channel.lethal else _word(effect[:3])
+            rule[layout.NEXT] = _word(effect[3:])
+            rule[layout.TALLY], rule[layout.JOINT] = 8 + row.slot, len(varying) > 1
+            number += 1
+    kinds = np.array([*cable.kind, Site.CELL])
+    joint_factors = np.concatenate(tables)
+    aligned = _zeros(sum(block.size for block in blocks), np.float64)
+    return {
+        "joint_rules": int(rules[:, layout.JOINT].sum()),
+        "first_rule": np.array(first_rule)[kinds],
+        "rule_count": np.append(np.array([len(cable.rows_of(kind)) for kind in Site])[kinds[:-1]], 0),
+        "lanes": np.array(lanes)[kinds].ravel(),
+        "factors": np.concatenate([block.ravel() for block in blocks], out=aligned),
+        "rules": rules.ravel(),
+        "strides": strides.ravel(),
+        "odds": (joint_factors * 2.0**63).astype(np.uint64),
+        "joint_factors": joint_factors,
+    }
+
+
+def _runs(cable: Cable) -> Array:
+    group = cable.group[cable.cell_sites]
+    first = np.flatnonzero(np.diff(group, prepend=-1))
+    cells = np.column_stack([2 + first * cable.spacing, np.diff(first, append=cable.cells), group[first]])
+    others = [[1, 1, cable.group[0]], [cable.sites, 1, cable.group[-1]]]
+    if cable.sites > cable.cells + 2:
+        others.append([3, cable.cells - 1, cable.group[2]])
+    return np.concatenate([cells, others]).astype(np.int64)
+
+
+def _initial(cable: Cable) -> dict[str, Any]:
+    words = np.zeros(cable.sites + 2, np.uint64)
+    for lane in range(3):
+        words[1:] |= cable.initial[:, lane].astype(np.uint64) << np.uint64(16 * lane)
+    return {
+        "initial": words,
+        "mixture_of": np.pad(cable.mixture_of, 1, constant_values=-1),
+        "mixture_start": np.cumsum([0] + [len(mixture) for mixture in cable.mixtures]),
+        "mixture_sums": np.concatenate([[], *(mixture[:, 2].cumsum() for mixture in cable.mixtures)]),
+        "mixture_words": np.array([_word((0, m, n)) for rows in cable.mixtures for m, n, _ in rows], np.uint64),
+    }
+
+
+def _users(cable: Cable, slots: int) -> dict[str, Any]:
+    group, slot = np.nonzero(cable.peak_rate)
+    series = np.concatenate([cable.constant[group, slot], cable.environment[group, slot]])
+    users = np.tile(np.column_stack([group, group * slots + slot]), (2, 1))
+    return {
+        "user_start": np.append(0, np.bincount(series, minlength=len(cable.series)).cumsum()),
+        "users": users[np.argsort(series, kind="stable")].ravel(),
+    }
+
+
+def _stops(cable: Cable, time_unit: float) -> dict[str, Any]:
+    time = np.union1d(cable.time, cable.switch_time[cable.switch_time < cable.time[-1]])
+    sample = np.full(len(time), -1)
+    sample[np.searchsorted(time, cable.time)] = np.arange(len(cable.time))
+    with np.errstate(over="ignore"):
+        scaled = np.minimum(time / time_unit, np.finfo(float).max)
+    return {
+        "stops": len(time),
+        "stop_time": scaled,
+        "stop_sample": sample,
+        "stop_switches": np.append(0, np.searchsorted(cable.switch_time, time, side="right")),
+        "switch_series": cable.switch_series,
+        "switch_value": cable.switch_value,
+    }
+
+
+def _zeros(size: int, dtype: Any) -> Array:
+    length = size * np.dtype(dtype).itemsize
+    raw = np.zeros(length + 2 * _ALIGNMENT, np.uint8)
+    skip = -raw.ctypes.data % _ALIGNMENT
+    return raw[skip : skip + length].view(dtype)
+
+
+def _work_sizes(m: Model) -> dict[str, tuple[int, Any]]:
+    return {
+        "stream": (4, np.uint64),
+        "words": ((m.sites + 1) * m.stride, np.uint64),
+        "counts": (m.sites * m.slots, np.int64),
+        "group": (m.sites, np.int32),
+        "death_time": (m.cells, np.float64),
+        "values": (m.series, np.float64),
+        "rates": (m.groups * m.slots, np.float64),
+        "changed": (m.groups, np.int64),
+        "is_changed": (m.groups, np.uint8),
+        "sums": (m.sites * (m.slots + m.slots // BLOCK), np.float64),
+        "scratch": (m.slots, np.float64),
+        "weights": (m.sites, np.int64),
+        "tree": (m.nodes, np.int64),
+        "alias": (3 * m.entries, np.uint64),
+        "shares": (m.entries, np.float64),
+        "queue": (m.entries, np.int64),
+        "candidates": (3 * layout.CANDIDATES, np.uint64),
+    }
+
+
+def work_bytes(model: Model) -> int:
+    return sum(size * np.dtype(dtype).itemsize for size, dtype in _work_sizes(model).values())
+
+
+def workspace(model: Model) -> Work:
+    arrays = {name: _zeros(*spec) for name, spec in _work_sizes(model).items()}
+    return Work(levels=arrays["words"].view(np.uint16), tallies=arrays["words"].view(np.uint8), **arrays)

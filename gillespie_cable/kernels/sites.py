@@ -1,0 +1,49 @@
+"""What both methods do to a site."""
+
+from typing import Any
+
+from numpy import int64, uint8, uint64
+
+from .jit import inline
+from .layout import DEAD, LANE, Model, Work
+
+
+@inline
+def levels_at(m: Model, w: Work, at: int) -> tuple[Any, Any, Any, Any]:
+    """heem, iecp, atp and leem of the site that starts at word `at`."""
+    word = w.words[at]
+    return (
+        int64(word & LANE),
+        int64((word >> uint64(16)) & LANE),
+        int64((word >> uint64(32)) & LANE),
+        int64(w.words[at + m.stride] & LANE),
+    )
+
+
+@inline
+def joint_place(m: Model, w: Work, at: int, rule: int) -> Any:
+    heem, iecp, atp, leem = levels_at(m, w, at)
+    s = m.strides
+    return heem * s[rule] + iecp * s[rule + 1] + atp * s[rule + 2] + leem * s[rule + 3]
+
+
+@inline
+def tally(m: Model, w: Work, at: int, byte: Any, events: Any) -> None:
+    """Count 0 or 1 events."""
+    place = at * 8 + byte
+    count = int64(w.tallies[place]) + events
+    w.tallies[place] = uint8(count)
+    if count > 255:
+        w.counts[at // m.stride * m.slots + byte - 8] += 256
+
+
+@inline
+def count_of(m: Model, w: Work, site: int, slot: int) -> Any:
+    return w.counts[site * m.slots + slot] + w.tallies[site * m.stride * 8 + 8 + slot]
+
+
+@inline
+def kill(m: Model, w: Work, site: int, time: float) -> None:
+    w.words[site * m.stride] = (w.words[site * m.stride] & LANE) | DEAD
+    w.group[site] = m.groups - 1
+    w.death_time[(site - 2) // m.spacing] = time * m.time_unit

@@ -1,0 +1,64 @@
+"""The cores and memory at hand, within the limits that a shell, container or batch system has set."""
+
+import operator
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from .errors import CableError, TooLargeError, shown
+
+
+def at_least(low: int, name: str, value: Any) -> int:
+    with suppress(TypeError):
+        if not isinstance(value, bool) and operator.index(value) >= low:
+            return operator.index(value)
+    raise CableError(f"{name} is {shown(value)}, but must be a whole number, at least {low}")
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None:
+        return min(at_least(1, "threads", threads), 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def available_memory() -> int:
+    room = [int(psutil.virtual_memory().available)]
+    if sys.platform == "linux":
+        import resource
+
+        used = psutil.Process().memory_info()
+        for limit, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
+            if (cap := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+                room.append(cap - taken)
+        room += [cap - used.rss for cap in _control_group_limits()]
+    return max(min(room), 0)
+
+
+def _control_group_limits() -> list[int]:
+    limits = []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                for folder in (Path(group), *Path(group).parents):
+                    with suppress(OSError, ValueError):
+                        limits.append(int(Path(f"/sys/fs/cgroup/{controllers}{folder}", name).read_text()))
+    return limits
+
+
+def size_text(size: float) -> str:
+    for name in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {name}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
+def need_memory(size: float, what: str, advice: str) -> None:
+    if size > (available := available_memory()):
+        raise TooLargeError(f"{what} needs {size_text(size)} of memory, but {size_text(available)} is free; {advice}")
