@@ -105,3 +105,9 @@ def need_disk(path: Path, size: float) -> None:
             f"{path.name}: needs up to {size_text(size)} of disk, but {size_text(free)} is free; "
             "keep fewer trajectories, take fewer samples, or write elsewhere"
         )
+
+
+def figure_format(name: PathLike) -> str:
+    if (kind := Path(name).suffix[1:].lower()) not in ("png", "svg", "pdf"):
+        raise CableError(f"{name}: a figure's name must end in .png, .svg or .pdf")
+    return kind

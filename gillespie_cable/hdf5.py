@@ -121,8 +121,9 @@ class Draft:
             self.file.flush()
 
     def close(self) -> None:
-        with self._writing(), self._disk:
-            self.file.close()
+        if not self._disk.closed:
+            with self._writing(), self._disk:
+                self.file.close()
 
     def describe(self, node: str, attrs: Mapping[str, Any]) -> None:
         with self._writing():

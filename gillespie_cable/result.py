@@ -9,7 +9,7 @@ import numpy as np
 
 from . import documents, files, hdf5, interrupts
 from .arrays import Floats
-from .errors import located, require, suggestion, warn
+from .errors import CableError, located, require, suggestion, warn
 from .files import PathLike
 from .scenario import Scenario
 from .version import __version__
@@ -177,6 +177,15 @@ class Result:
             f"<Result: {self.kind}, cells={self.scenario.cells:,}, samples={len(self.time):,} to {self.time[-1]:g} s, "
             f"{detail}{state}; mean and std of {', '.join(self.mean)}>"
         )
+
+
+def check_alike(a: Result, b: Result) -> None:
+    if "sweep" in (a.kind, b.kind):
+        raise CableError("a sweep cannot be set against another result as a whole; take one of its points in Python")
+    if a.scenario.cells != b.scenario.cells:
+        raise CableError(f"the results have {a.scenario.cells:,} and {b.scenario.cells:,} cells, but must have the same")
+    if len(a.time) != len(b.time) or not np.allclose(a.time, b.time, rtol=1e-9, atol=0):
+        raise CableError("the results have different sample times, but must have the same")
 
 
 def point_node(index: int) -> str:

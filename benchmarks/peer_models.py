@@ -1,0 +1,120 @@
+"""A scenario in rebop, libRoadRunner and COPASI. Each builder returns a function that runs one trajectory.
+
+That function takes a seed and returns the ATP of each cell at each sample time.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+import gillespie_cable as gc
+from gillespie_cable.cable import Cable
+from gillespie_cable.sbml import species_names
+
+Trajectory = Callable[[int], np.ndarray]
+
+
+@dataclass
+class Reaction:
+    rate: str
+    reactants: list[str]
+    products: list[str]
+
+
+def lean_network(scenario: gc.Scenario) -> tuple[dict[str, int], list[Reaction]]:
+    """The least arithmetic that states a constant scenario: numbers folded in, and no condition that a factor implies."""
+    cable, amounts, reactions = Cable(scenario), {}, []
+    rates = cable.rates(cable.start_values)
+    for site in range(cable.sites):
+        names = species_names(cable, site)
+        if site in range(cable.sites)[cable.cell_sites]:
+            amounts |= dict(zip(names, map(int, [*cable.initial[site], cable.initial[site + 1, 0]]), strict=True))
+        for row in cable.rows_at(site):
+            constant, factors, changes = rates[cable.group[site], row.slot], [], {-1: [], 1: []}
+            capacity = cable.site_capacity(row.channel.site)
+            for name, step, top, size in zip(names, row.channel.effect, capacity, row.factor.shape, strict=True):
+                if size > 1:  # the built-in factors are all 1 - level / capacity
+                    constant /= top
+                    factors.append(f"({top} - {name})")
+                elif step:
+                    factors.append(f"min({name}, 1)" if step < 0 else f"min({top} - {name}, 1)")
+                if step:
+                    changes[step].append(name)
+            reactions.append(Reaction(" * ".join([repr(float(constant)), *factors]), changes[-1], changes[1]))
+    return amounts, reactions
+
+
+def lean_sbml(scenario: gc.Scenario) -> str:
+    import libsbml
+
+    amounts, reactions = lean_network(scenario)
+    document = libsbml.readSBMLFromString(gc.to_sbml(scenario))
+    document.setLevelAndVersion(3, 2, False)  # for min
+    model = document.getModel()
+    for reaction, lean in zip(model.getListOfReactions(), reactions, strict=True):
+        reaction.getKineticLaw().setMath(libsbml.parseL3Formula(lean.rate))
+    model.getListOfParameters().clear()
+    assert model.getNumSpecies() == len(amounts)
+    return libsbml.writeSBMLToString(document)
+
+
+def _atp(scenario: gc.Scenario) -> list[str]:
+    return [f"atp_{cell}" for cell in range(scenario.cells)]
+
+
+def in_rebop(scenario: gc.Scenario) -> Trajectory:
+    import rebop
+
+    amounts, reactions = lean_network(scenario)
+    system, names, time = rebop.Gillespie(), _atp(scenario), scenario.time
+    for reaction in reactions:
+        system.add_reaction(reaction.rate, reaction.reactants, reaction.products)
+    used = {name for reaction in reactions for name in reaction.reactants + reaction.products}
+    amounts = {name: amount for name, amount in amounts.items() if name in used}
+
+    def run(seed: int) -> np.ndarray:
+        data = system.run(amounts, tmax=time[-1], nb_steps=len(time) - 1, rng=seed, var_names=names, **options)
+        return np.column_stack([data[name].values for name in names])
+
+    options = {"sparse": scenario.cells > 1}
+    return run
+
+
+def in_roadrunner(scenario: gc.Scenario, sbml: str) -> Trajectory:
+    import roadrunner
+
+    runner, time = roadrunner.RoadRunner(sbml), scenario.time
+    runner.setIntegrator("gillespie")
+    runner.integrator.variable_step_size = False
+    runner.integrator.maximum_num_steps = 2**31 - 1
+    runner.integrator.seed = 1
+    runner.timeCourseSelections = _atp(scenario)
+    end, samples = float(time[-1]), len(time)
+
+    def run(seed: int) -> np.ndarray:  # the stream runs on, since seeding again is slow
+        runner.resetAll()
+        return np.array(runner.simulate(0, end, samples))
+
+    return run
+
+
+def in_copasi(scenario: gc.Scenario, sbml: str, method: str) -> Trajectory:
+    """`method` is "directMethod", or "stochastic" for the next-reaction method."""
+    import basico
+
+    model, time = basico.load_model_from_string(sbml), scenario.time
+    settings = {"method": method, "duration": time[-1], "intervals": len(time) - 1, "max_steps": 2**31 - 1}
+    basico.run_time_course(model=model, use_numbers=True, use_sbml_id=True, **settings)
+    task = model.getTask("Time-Course")
+
+    def run(seed: int) -> np.ndarray:  # through the task itself, which spares basico's data frames
+        task.getMethod().getParameter("Use Random Seed").setBoolValue(True)
+        task.getMethod().getParameter("Random Seed").setUIntValue(seed + 1)
+        if not task.processWithOutputFlags(True, basico.COPASI.CCopasiTask.ONLY_TIME_SERIES):
+            raise RuntimeError(basico.COPASI.CCopasiMessage.getAllMessageText())
+        series = task.getTimeSeries()
+        ids = [series.getSBMLId(k, model) for k in range(series.getNumVariables())]
+        return np.column_stack([series.getDataForIndex(ids.index(name)) for name in _atp(scenario)])
+
+    return run

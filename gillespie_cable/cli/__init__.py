@@ -1,0 +1,64 @@
+"""The command line: it parses, calls the library and prints."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from ..errors import CableError
+from .parser import build_parser
+
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+
+
+def say(message: str) -> None:
+    """Write to standard error, if anyone is listening."""
+    with suppress(OSError):
+        if sys.stderr is not None:
+            print("\r\x1b[K" * sys.stderr.isatty() + message, file=sys.stderr, flush=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's notice is treated as Ctrl-C
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    said = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {message}")
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            from . import commands
+
+            status: int = getattr(commands, options.command)(options)
+            if sys.stdout is not None:
+                sys.stdout.flush()
+            return status
+    except CableError as error:
+        say(f"error: {error}")
+    except MemoryError:
+        say("error: out of memory; use fewer cells, samples or threads")
+    except KeyboardInterrupt:
+        resumable = options.command in ("run", "sweep") and options.output
+        saved = resumable and any(os.path.exists(f"{options.output}{end}") for end in ("", ".partial"))  # noqa: PTH110
+        say("interrupted" + (f"; continue with -o {options.output} --resume" if saved else ""))
+        if arguments is None:
+            os._exit(INTERRUPTED)  # a thread may be deep in a compilation
+        return INTERRUPTED
+    except OSError as error:
+        if sys.stdout is not None:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        if isinstance(error, BrokenPipeError):
+            return CLOSED_PIPE
+        say(f"error: {error}")
+    return BAD_INPUT

@@ -1,0 +1,1 @@
+"""The master equation, built from the same channel table as the kernels."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood for the mean of a culture: section V of Michelusi et al. (2014)."""

@@ -1,0 +1,176 @@
+"""The model's mean levels at the measured times, as a function of the free parameters and of π0."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..cable import Cable
+from ..channels import CHANNELS, POOLS
+from ..errors import CableError, TooLargeError, suggestion
+from ..exact.space import Space, assembled_bytes
+from ..scenario import Scenario, checked
+from ..schedules import switch_times, values_at
+from . import passes
+from .measurements import Measurements
+
+MAX_STATES = 200_000
+_MOST_STEPS = 1e7
+
+
+class OutOfRange(CableError):
+    """The model cannot be evaluated at these parameters."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    key: str
+    start: float
+
+    @property
+    def in_law(self) -> bool:
+        return self.key.startswith("parameters.")
+
+
+def parameters(scenario: Scenario, names: Sequence[str]) -> list[Parameter]:
+    """In the order of the channel table, then of the scenario's `[parameters]`."""
+    settings = checked(scenario).settings
+    keys = [channel.key for channel in CHANNELS] + [key for key in settings if key.startswith("parameters.")]
+    short = {key.partition(".")[2]: key for key in reversed(keys)}
+    chosen = {}
+    for name in names:
+        if (key := name if name in keys else short.get(name)) is None:
+            raise CableError(f"{name!r} is no channel or parameter; {suggestion(name, short)}")
+        if isinstance(settings.get(key), dict):
+            raise CableError(f"{key} is a schedule, but only a number can be fitted")
+        if key == "cable.transfer" and key not in settings:
+            raise CableError("cable.transfer can be fitted only where the scenario sets it")
+        label = key.partition(".")[2]
+        chosen[key] = Parameter(label if short[label] == key else key, key, settings.get(key, 0.0))
+    if not chosen:
+        raise CableError("name at least one parameter to fit")
+    return [chosen[key] for key in keys if key in chosen]
+
+
+class Curves:
+    def __init__(self, scenario: Scenario, free: list[Parameter], data: Measurements, any_start: bool) -> None:
+        self.free, self.data = free, data
+        self._unit = scenario.replace({p.key: 1.0 for p in free if not p.in_law})
+        self._has_laws = any(p.in_law for p in free)
+        # The space must hold whatever any parameters and any start could reach.
+        given = checked(scenario)
+        widest: dict[str, object] = {key: "1" for key in given.settings if key.startswith("laws.") and self._has_laws}
+        if any_start:
+            widest["initial.mixture"] = [[0, 0, 0.5], [*given.capacity[1:3], 0.5]]
+        cable = Cable(self._unit.replace(widest))
+        self.space = space = Space(cable, scenario.name, with_dead=True, cost=assembled_bytes)
+        if space.size > MAX_STATES:
+            raise TooLargeError(f"{scenario.name}: has {space.size:,} states, but a fit takes at most {MAX_STATES:,}")
+        switches = np.concatenate([switch_times(series) for series in cable.series])
+        self._edges = np.union1d(data.time, switches[switches < data.time[-1]])
+        self._ends = np.searchsorted(self._edges, data.time)
+        self.observed = ~np.isnan(data.levels)
+
+        jumps = space.jumps()
+        lethal = np.array([row.channel.lethal for _, row in space.terms], bool)[jumps.term]
+        order = np.argsort(lethal, kind="stable")
+        self._source, self._target, self._term = jumps.source[order], jumps.target[order], jumps.term[order]
+        self._banded = int((~lethal).sum())
+        shifts, band = np.unique((self._target - self._source)[: self._banded], return_inverse=True)
+        self._shifts, self._band = np.pad(shifts, (1, -(len(shifts) + 1) % 4)), band + 1
+
+        self.levels = np.zeros((cable.sites, len(POOLS), space.size), np.uint16)
+        for site in range(cable.sites):
+            local, alive = space.local_states(site)
+            states = space.spread(range(cable.sites), site, np.arange(len(alive)))
+            self.levels[site][:, states] = np.array(local)[..., None]
+        self.means = self.levels[cable.cell_sites].mean(axis=0)[[POOLS.index(pool) for pool in data.pools]]
+
+        self._base = self._tables(self._unit)
+        self._scaled = np.array([self._scales_with(p) for p in free])
+
+    def _tables(self, scenario: Scenario) -> tuple[Floats, Floats]:
+        """Rates by interval and term, and factors by jump."""
+        cable, rates = Cable(scenario), np.zeros((len(self._edges) - 1, len(self.space.terms)))
+        factors, rows = np.zeros(len(self._term)), {row.channel: row for row in cable.rows}
+        for term, (site, like) in enumerate(self.space.terms):
+            row, jumps = rows[like.channel], self._term == term
+            series = (cable.series[table[cable.group[site], row.slot]] for table in (cable.constant, cable.environment))
+            rates[:, term] = np.prod([values_at(one, self._edges[:-1]) for one in series], axis=0)
+            levels = self.levels[site][:, self._source[jumps]]
+            factors[jumps] = row.factor[tuple(level * (n > 1) for level, n in zip(levels, row.factor.shape, strict=True))]
+        return rates, factors
+
+    def _scales_with(self, parameter: Parameter) -> np.ndarray:
+        """The terms whose constant this parameter is: those of its channel that no zone overrides."""
+        if parameter.in_law:
+            return np.zeros(len(self.space.terms), bool)
+        doubled = self._tables(self._unit.replace({parameter.key: 2.0}))[0]
+        return np.asarray((doubled != self._base[0]).any(axis=0))
+
+    def exposure(self, index: int) -> float:
+        """The most events in a cell that a constant of 1 could cause over the measurements."""
+        peaks = np.zeros(len(self.space.terms))
+        np.maximum.at(peaks, self._term, self._base[1])
+        return float((np.diff(self._edges) @ self._base[0] * peaks * self._scaled[index]).max(initial=0))
+
+    def _with_laws(self, values: Floats) -> tuple[Floats, Floats]:
+        if not self._has_laws:
+            return self._base
+        try:
+            return self._tables(self._unit.replace({p.key: x for p, x in zip(self.free, values, strict=True) if p.in_law}))
+        except CableError as error:
+            raise OutOfRange(str(error)) from None
+
+    def _layers(self, values: Floats, wrt: Sequence[int]) -> tuple[Floats, Floats]:
+        """Rates and factors, each followed by its derivatives."""
+        unit, factor = self._with_laws(values)
+        scale = np.where(self._scaled, values[:, None], 1.0).prod(axis=0)
+        rates, factors = [unit * scale], [factor]
+        if not np.diff(self._edges) @ rates[0].sum(axis=1) * factor.max(initial=0) < _MOST_STEPS:
+            raise OutOfRange("these rates are too fast to fit over this time: over 10^7 events")
+        for index in wrt:
+            if self.free[index].in_law:
+                slope = self._law_slope(values, index)
+                rates, factors = [*rates, slope[0] * scale], [*factors, slope[1]]
+            else:
+                rates, factors = [*rates, unit * self._scaled[index]], [*factors, 0 * factor]
+        return np.array(rates), np.array(factors)
+
+    def _law_slope(self, values: Floats, index: int) -> list[Floats]:
+        """A law may be any Python function, so its table is differenced; the master equation is not."""
+        step, points = 1e-5 * max(abs(values[index]), 1e-3 * abs(self.free[index].start), 1e-12), []
+        for offset in (step, -step):
+            try:
+                points.append((offset, self._with_laws(values + offset * (np.arange(len(values)) == index))))
+            except OutOfRange:
+                points.append((0.0, self._with_laws(values)))
+        (a, above), (b, below) = points
+        return [(x - y) / (a - b or 1) for x, y in zip(above, below, strict=True)]
+
+    def _chain(self, values: Floats, wrt: Sequence[int], vectors: Floats, adjoint: bool) -> passes.Chain:
+        rates, factors = self._layers(values, wrt)
+        size, margin, layers, bands = self.space.size, int(abs(self._shifts).max()), len(rates), len(self._shifts)
+        read, write = (self._target, self._source) if adjoint else (self._source, self._target)
+        return passes.Chain(
+            size, margin, layers, bands, len(self._term), self._banded, rates.shape[2], rates.shape[1],
+            -self._shifts if adjoint else self._shifts, self._source, read, write, self._band, self._term,
+            factors.ravel(), rates.ravel(), np.diff(self._edges), np.zeros(layers * (bands * size + len(self._term))),
+            vectors.ravel(), np.zeros(2 * layers * (size + 2 * margin)),
+        )  # fmt: skip
+
+    def predict(self, values: Floats, start: Floats, wrt: Sequence[int] = ()) -> Floats:
+        """The means at the measured entries, in row 0, and their derivatives by these parameters after it."""
+        history = np.zeros((len(self._edges), 1 + len(wrt), self.space.size))
+        history[0, 0] = start
+        passes.forward(self._chain(values, wrt, history[0].copy(), False), history.reshape(len(history), -1))
+        return np.einsum("tls,ps->ltp", history[self._ends], self.means)[:, self.observed]  # type: ignore[no-any-return]
+
+    def response(self, values: Floats) -> Floats:
+        """The matrix that takes π0 to the means at the measured entries: the paper's P_t Z."""
+        sample, pool = np.nonzero(self.observed)
+        vectors = np.ascontiguousarray(self.means[pool])
+        passes.backward(self._chain(values, (), vectors, True), self._ends[sample])
+        return vectors
