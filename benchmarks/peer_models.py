@@ -50,7 +50,6 @@ def lean_sbml(scenario: gc.Scenario) -> str:
 
     amounts, reactions = lean_network(scenario)
     document = libsbml.readSBMLFromString(gc.to_sbml(scenario))
-    document.setLevelAndVersion(3, 2, False)  # for min
     model = document.getModel()
     for reaction, lean in zip(model.getListOfReactions(), reactions, strict=True):
         reaction.getKineticLaw().setMath(libsbml.parseL3Formula(lean.rate))
@@ -84,10 +83,10 @@ def in_rebop(scenario: gc.Scenario) -> Trajectory:
 def in_roadrunner(scenario: gc.Scenario, sbml: str) -> Trajectory:
     import roadrunner
 
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)  # it complains of timed events at every sample
     runner, time = roadrunner.RoadRunner(sbml), scenario.time
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
-    runner.integrator.maximum_num_steps = 2**31 - 1
     runner.integrator.seed = 1
     runner.timeCourseSelections = _atp(scenario)
     end, samples = float(time[-1]), len(time)
@@ -115,6 +114,7 @@ def in_copasi(scenario: gc.Scenario, sbml: str, method: str) -> Trajectory:
             raise RuntimeError(basico.COPASI.CCopasiMessage.getAllMessageText())
         series = task.getTimeSeries()
         ids = [series.getSBMLId(k, model) for k in range(series.getNumVariables())]
-        return np.column_stack([series.getDataForIndex(ids.index(name)) for name in _atp(scenario)])
+        columns = [ids.index(name) for name in _atp(scenario)]
+        return np.array([[series.getData(sample, k) for k in columns] for sample in range(len(time))])
 
     return run

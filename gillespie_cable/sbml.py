@@ -22,7 +22,7 @@ def to_sbml(scenario: ScenarioLike) -> str:
     scenario = as_scenario(scenario)
     if scenario.cells > MAX_REACTIONS // 10:
         raise CableError(f"{scenario.name}: has {scenario.cells:,} cells, but SBML export takes {MAX_REACTIONS // 10:,}")
-    document = libsbml.SBMLDocument(3, 1)
+    document = libsbml.SBMLDocument(3, 2)
     _Writer(libsbml, document.createModel(), Cable(scenario), checked(scenario)).write()
     return str(libsbml.writeSBMLToString(document))
 
@@ -47,10 +47,8 @@ def _piecewise(value: str, condition: str, otherwise: str = "0") -> str:
 
 
 def _operation(symbol: str, operands: list[str]) -> str:
-    """In Level 3 Version 1, which more tools read, and which has no min or max."""
     if symbol in ("min", "max"):
-        a, b = operands
-        return f"{symbol}imum({a}, {b})"
+        return f"{symbol}({', '.join(operands)})"
     if len(operands) == 1:
         return {"neg": "(-{})", "pos": "{}", "log": "ln({})"}.get(symbol, symbol + "({})").format(*operands)
     infix = f"({operands[0]} {symbol.replace('**', '^')} {operands[1]})"
@@ -81,10 +79,6 @@ class _Writer:
         model.setSubstanceUnits("item")
         model.setExtentUnits("item")
         self._make(model.createCompartment(), Id="filament", Size=1.0, SpatialDimensions=3, Constant=True, Units="litre")
-        if any(key.endswith(".state") for key in self.given.settings):
-            for name, sign in (("minimum", "<"), ("maximum", ">")):
-                formula = self._math(f"lambda(a, b, piecewise(a, a {sign} b, b))")
-                self._make(model.createFunctionDefinition(), Id=name, Math=formula)
         self._species()
         for site in range(cable.sites):
             for row in cable.rows_at(site):
@@ -107,8 +101,13 @@ class _Writer:
         for variable, value in assignments.items():
             self._make(event.createEventAssignment(), Variable=variable, Math=self._math(_number(value)))
 
+    def _names(self, site: int) -> list[str]:
+        """Where cells can die, reactions work on `held_` species, and rules make a dead cell's levels read 0."""
+        heem, iecp, atp, leem = species_names(self.cable, site)
+        return [heem, f"held_{iecp}", f"held_{atp}", leem] if self.mortal else [heem, iecp, atp, leem]
+
     def _species(self) -> None:
-        cable, amounts = self.cable, {}
+        cable, amounts, ruled = self.cable, {}, {}
         for cell, site in enumerate(range(cable.sites)[cable.cell_sites]):
             levels = [*cable.initial[site], cable.initial[site + 1, 0]]
             if cable.mixture_of[site] >= 0:
@@ -116,15 +115,18 @@ class _Writer:
                 if len(mixture) > 1:
                     raise CableError("SBML has no random initial state: set initial.iecp and initial.atp in place of the mixture")
                 levels[1:3] = mixture[0, :2]
-            amounts |= dict(zip(species_names(cable, site), levels, strict=True))
+            for names in (species_names(cable, site), self._names(site)):
+                amounts |= dict(zip(names, levels, strict=True))
             if self.mortal:
                 amounts[f"alive_{cell}"] = 1
-                self._event(f"dies_{cell}", f"alive_{cell} < 0.5", {f"iecp_{cell}": 0, f"atp_{cell}": 0})
+                ruled |= {name: f"alive_{cell} * held_{name}" for name in species_names(cable, site)[1:3]}
         for name, amount in amounts.items():
             self._make(
                 self.model.createSpecies(), Id=name, Compartment="filament", InitialAmount=float(amount),
-                HasOnlySubstanceUnits=True, BoundaryCondition=False, Constant=False,
+                HasOnlySubstanceUnits=True, BoundaryCondition=name in ruled, Constant=False,
             )  # fmt: skip
+        for name, formula in ruled.items():
+            self._make(self.model.createAssignmentRule(), Variable=name, Math=self._math(formula))
 
     def _state_factor(self, row: Row, names: list[str]) -> str:
         law = self.given.law(row.channel, "state")
@@ -138,22 +140,31 @@ class _Writer:
 
     def _reaction(self, site: int, row: Row) -> None:
         cable, channel, group = self.cable, row.channel, self.cable.group[site]
-        names, cell = species_names(cable, site), (site - 1) // cable.spacing
+        names, cell = self._names(site), (site - 1) // cable.spacing
         changes = {name: step for name, step in zip(names, channel.effect, strict=True) if step}
-        guards = []
-        for name, span, top in zip(names, row.condition, cable.site_capacity(channel.site), strict=True):
-            guards += [f"{name} > {span.start - 0.5}"] * (span.start > 0) + [f"{name} < {span.stop - 0.5}"] * (span.stop <= top)
+        # Conditions are factors of 0 or 1. COPASI takes a piecewise for an event, which bars its fastest method.
+        guards, inside = [], list(names)
+        for lane, (span, top) in enumerate(zip(row.condition, cable.site_capacity(channel.site), strict=True)):
+            if span.start > 0:
+                guards.append(f"min({names[lane]}, 1)")
+                inside[lane] = f"max({names[lane]}, 1)"
+            if span.stop <= top:
+                room = f"{span.stop} - {names[lane]}"
+                guards.append(f"min({room}, 1)" if span.stop == top else f"max({room}, 0)")
+                inside[lane] = f"min({names[lane]}, {span[-1]})"
+        # A user's law need not be finite outside the condition, so it sees levels held within it.
+        own_law = f"laws.{channel.name}.state" in self.given.settings
+        factor = self._state_factor(row, inside if own_law else names)
         if self.mortal and channel.site is Site.CELL:
             names = [*names, f"alive_{cell}"]
-            guards.append(f"alive_{cell} > 0.5")
+            guards.append(f"alive_{cell}")
             changes |= {f"alive_{cell}": -1} if channel.lethal else {}
         series = [int(table[group, row.slot]) for table in (cable.constant, cable.environment)]
         self.series.update(series)
-        rate = " * ".join([*(f"series_{number}" for number in series), self._state_factor(row, names)])
-        formula = _piecewise(rate, " && ".join(guards))
+        formula = " * ".join([*(f"series_{number}" for number in series), factor, *guards])
 
         label = channel.name if channel.site in (Site.SOURCE, Site.SINK) else f"{channel.name}_{cell}"
-        reaction = self._make(self.model.createReaction(), Id=label, Reversible=False, Fast=False)
+        reaction = self._make(self.model.createReaction(), Id=label, Reversible=False)
         for name, step in changes.items():
             reference = reaction.createProduct() if step > 0 else reaction.createReactant()
             self._make(reference, Species=name, Stoichiometry=float(abs(step)), Constant=True)
