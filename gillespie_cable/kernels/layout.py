@@ -24,7 +24,9 @@ TABLE = 5  # where the factor starts in `odds`
 JOINT = 6  # nonzero for a factor of several pools, which is indexed by `strides`
 RULE = 8
 
-CANDIDATES = 256  # drawn at a time
+CANDIDATES = 512  # drawn at a time
+AHEAD = 32  # candidates whose sites are fetched from memory before they are tried
+FAN = 16  # children of a node of the direct method's tree
 
 
 class Model(NamedTuple):
@@ -36,7 +38,7 @@ class Model(NamedTuple):
     sites: int
     spacing: int  # sites from one cell to the next
     stride: int
-    slots: int  # a multiple of BLOCK
+    slots: int  # a multiple of the vector width
     groups: int  # the last is idle: dead cells and the padding
     series: int
     counted: int
@@ -44,6 +46,8 @@ class Model(NamedTuple):
     runs: int
     entries: int  # the most that the alias table can hold
     joint_rules: int
+    mortal: bool
+    plain: bool  # whether no weight of the direct method can underflow
     depth: int
     nodes: int
     width: int  # of a sample in the record
@@ -61,8 +65,8 @@ class Model(NamedTuple):
     run: Array  # first site, length and group of each run of like sites
     first_rule: Array  # by group
     rule_count: Array
-    lanes: Array  # by group, where each pool's rows start in `factors`
-    factors: Array  # for `direct`: by pool and level, a factor for each slot
+    first_factor: Array  # by group
+    factors: Array  # for `direct`: by kind of site, level and pool, a factor for each slot
     rules: Array
     strides: Array
     odds: Array  # for `thinning`: factors in units of 2^-63
@@ -80,6 +84,7 @@ class Model(NamedTuple):
     stop_switches: Array
     switch_series: Array
     switch_value: Array
+    later: Array  # by child, a mask of the children after it
     tier: Array  # where each level of the tree starts, leaves first
 
 
@@ -87,6 +92,7 @@ class Work(NamedTuple):
     """One thread's trajectory."""
 
     stream: Array
+    lanes: Array  # thinning's two vectors of generators
     words: Array
     levels: Array  # `words` as 16-bit numbers
     tallies: Array  # `words` as bytes
@@ -97,9 +103,8 @@ class Work(NamedTuple):
     rates: Array  # by group and slot, with the state factor at its peak
     changed: Array
     is_changed: Array
-    sums: Array  # by site, the running sums of its channels' rates
+    sums: Array  # by site, the running sums of its channels' weights
     scratch: Array
-    weights: Array
     tree: Array
     alias: Array
     shares: Array

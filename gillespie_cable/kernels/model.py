@@ -9,15 +9,15 @@ from ..arrays import Array
 from ..cable import Cable
 from ..channels import Site
 from . import costs, layout
-from .intrinsics import BLOCK, FAN
-from .layout import RULE, Model, Work
+from .layout import FAN, RULE, Model, Work
+from .vectors import WIDTH
 
 _ALIGNMENT = 128  # keeps vectors within cache lines, and threads out of each other's
 
 
 def pack(cable: Cable, method: str) -> Model:
-    slots = -(-cable.slots // BLOCK) * BLOCK
-    sites, stride = cable.sites + 2, 1 + slots // BLOCK
+    slots = -(-cable.slots // WIDTH) * WIDTH
+    sites, stride = cable.sites + 2, 1 + slots // WIDTH
     groups = len(cable.kind) + 1
     group = np.pad(cable.group, 1, constant_values=groups - 1)
     sizes = np.bincount(group, minlength=groups)
@@ -31,7 +31,7 @@ def pack(cable: Cable, method: str) -> Model:
     peak = by_slot(np.where(cable.peak_rate > 0, cable.peak_factor, 0) * time_unit)
     start_rates = cable.start_values[constant] * cable.start_values[environment] * peak
     peak_rate = (cable.peak_rate * time_unit).sum(axis=1)
-    exponent = 61 - math.frexp(peak_rate.max())[1] - sites.bit_length()
+    scale = 2.0 ** min(min(61 - sites.bit_length(), 51) - math.frexp(peak_rate.max())[1], 1000)
 
     tiers = [-(-sites // FAN) * FAN]
     while tiers[-1] > FAN:
@@ -53,7 +53,9 @@ def pack(cable: Cable, method: str) -> Model:
         depth=len(tiers),
         nodes=sum(tiers),
         width=(5 + len(cable.counted)) * cable.cells + 2,
-        scale=2.0 ** min(exponent, 1000),
+        scale=scale,
+        mortal=any(row.channel.lethal for row in cable.rows),
+        plain=_smallest_rate(cable) * time_unit * scale > 1e-280,
         time_unit=time_unit,
         start_bound=float((start_rates.reshape(groups, slots).sum(axis=1) * sizes).sum()),
         group=group,
@@ -66,6 +68,7 @@ def pack(cable: Cable, method: str) -> Model:
         peak=peak,
         start_values=cable.start_values,
         start_rates=start_rates,
+        later=_aligned(-np.triu(np.ones((FAN, FAN), np.int64), 1).ravel()),
         tier=np.cumsum([0, *tiers]),
         **rules,
         **_initial(cable),
@@ -73,6 +76,13 @@ def pack(cable: Cable, method: str) -> Model:
         **_stops(cable, time_unit),
     )
     return model._replace(opening=_opening(model)) if method == "auto" else model
+
+
+def _smallest_rate(cable: Cable) -> float:
+    """A lower bound on every rate above 0."""
+    values = np.concatenate([cable.start_values, cable.switch_value])
+    factors = [float(row.factor.min(where=row.factor > 0, initial=1)) for row in cable.rows]
+    return float(values.min(where=values > 0, initial=1)) ** 2 * min(factors, default=1)
 
 
 def _opening(m: Model) -> int:
@@ -93,12 +103,12 @@ def _rules(cable: Cable, slots: int, stride: int) -> dict[str, Any]:
     rules, strides = np.zeros((len(cable.rows) + 1, RULE), np.uint64), np.zeros((len(cable.rows) + 1, RULE), np.int64)
     tables: list[Array] = [np.ones(max(cable.capacity) + 1)]  # for rows whose factor is constant
     blocks: list[Array] = []
-    first_rule, lanes, number = [], [], 0
+    first_rule, first_factor, number = [], [], 0
     for kind in Site:
         capacity = cable.site_capacity(kind)
-        factors = [np.zeros((top + 1, slots)) for top in capacity]
-        lanes.append(sum(block.size for block in blocks) + np.cumsum([0] + [block.size for block in factors[:-1]]))
-        blocks += factors
+        first_factor.append(sum(block.size for block in blocks))
+        blocks.append(np.zeros((max(capacity) + 1, len(capacity), slots)))
+        factors = [blocks[-1][: top + 1, lane] for lane, top in enumerate(capacity)]
         first_rule.append(number * RULE)
         for row in cable.rows_of(kind):
             rule, effect, shape = rules[number], row.channel.effect, row.factor.shape
@@ -126,13 +136,12 @@ def _rules(cable: Cable, slots: int, stride: int) -> dict[str, Any]:
             number += 1
     kinds = np.array([*cable.kind, Site.CELL])
     joint_factors = np.concatenate(tables)
-    aligned = _zeros(sum(block.size for block in blocks), np.float64)
     return {
         "joint_rules": int(rules[:, layout.JOINT].sum()),
         "first_rule": np.array(first_rule)[kinds],
         "rule_count": np.append(np.array([len(cable.rows_of(kind)) for kind in Site])[kinds[:-1]], 0),
-        "lanes": np.array(lanes)[kinds].ravel(),
-        "factors": np.concatenate([block.ravel() for block in blocks], out=aligned),
+        "first_factor": np.array(first_factor)[kinds],
+        "factors": _aligned(np.concatenate([block.ravel() for block in blocks])),
         "rules": rules.ravel(),
         "strides": strides.ravel(),
         "odds": (joint_factors * 2.0**63).astype(np.uint64),
@@ -196,9 +205,16 @@ def _zeros(size: int, dtype: Any) -> Array:
     return raw[skip : skip + length].view(dtype)
 
 
+def _aligned(array: Array) -> Array:
+    copy = _zeros(array.size, array.dtype)
+    copy[:] = array
+    return copy
+
+
 def _work_sizes(m: Model) -> dict[str, tuple[int, Any]]:
     return {
         "stream": (4, np.uint64),
+        "lanes": (2 * 4 * WIDTH, np.uint64),
         "words": ((m.sites + 1) * m.stride, np.uint64),
         "counts": (m.sites * m.slots, np.int64),
         "group": (m.sites, np.int32),
@@ -207,21 +223,26 @@ def _work_sizes(m: Model) -> dict[str, tuple[int, Any]]:
         "rates": (m.groups * m.slots, np.float64),
         "changed": (m.groups, np.int64),
         "is_changed": (m.groups, np.uint8),
-        "sums": (m.sites * (m.slots + m.slots // BLOCK), np.float64),
+        "sums": (m.sites * m.slots, np.int64),
         "scratch": (m.slots, np.float64),
-        "weights": (m.sites, np.int64),
         "tree": (m.nodes, np.int64),
         "alias": (3 * m.entries, np.uint64),
         "shares": (m.entries, np.float64),
         "queue": (m.entries, np.int64),
-        "candidates": (3 * layout.CANDIDATES, np.uint64),
+        "candidates": (3 * layout.CANDIDATES + layout.AHEAD, np.uint64),
     }
 
 
+def _work_lengths(model: Model) -> list[int]:
+    return [-(-size * np.dtype(dtype).itemsize // _ALIGNMENT) * _ALIGNMENT for size, dtype in _work_sizes(model).values()]
+
+
 def work_bytes(model: Model) -> int:
-    return sum(size * np.dtype(dtype).itemsize for size, dtype in _work_sizes(model).values())
+    return sum(_work_lengths(model))
 
 
 def workspace(model: Model) -> Work:
-    arrays = {name: _zeros(*spec) for name, spec in _work_sizes(model).items()}
+    """In one block, which NumPy puts on huge pages if it is large: a long cable is read at random."""
+    blocks = np.split(_zeros(work_bytes(model), np.uint8), np.cumsum(_work_lengths(model)))
+    arrays = {name: block.view(dtype) for block, (name, (_, dtype)) in zip(blocks, _work_sizes(model).items(), strict=False)}
     return Work(levels=arrays["words"].view(np.uint16), tallies=arrays["words"].view(np.uint8), **arrays)

@@ -4,25 +4,26 @@ from typing import Any
 
 from numpy import int64, uint8, uint64
 
+from .intrinsics import rarely
 from .jit import inline
 from .layout import DEAD, LANE, Model, Work
 
 
 @inline
-def levels_at(m: Model, w: Work, at: int) -> tuple[Any, Any, Any, Any]:
+def levels_at(w: Work, at: int, stride: int) -> tuple[Any, Any, Any, Any]:
     """heem, iecp, atp and leem of the site that starts at word `at`."""
     word = w.words[at]
     return (
         int64(word & LANE),
         int64((word >> uint64(16)) & LANE),
         int64((word >> uint64(32)) & LANE),
-        int64(w.words[at + m.stride] & LANE),
+        int64(w.words[at + stride] & LANE),
     )
 
 
 @inline
 def joint_place(m: Model, w: Work, at: int, rule: int) -> Any:
-    heem, iecp, atp, leem = levels_at(m, w, at)
+    heem, iecp, atp, leem = levels_at(w, at, m.stride)
     s = m.strides
     return heem * s[rule] + iecp * s[rule + 1] + atp * s[rule + 2] + leem * s[rule + 3]
 
@@ -33,7 +34,7 @@ def tally(m: Model, w: Work, at: int, byte: Any, events: Any) -> None:
     place = at * 8 + byte
     count = int64(w.tallies[place]) + events
     w.tallies[place] = uint8(count)
-    if count > 255:
+    if rarely(count > 255):
         w.counts[at // m.stride * m.slots + byte - 8] += 256
 
 

@@ -5,13 +5,15 @@ trajectory can be reached at once and a stream costs nanoseconds to start.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import float64, int64, uint64
 
 from ..arrays import Array, Floats
-from .intrinsics import Pointer
+from .intrinsics import Pointer, rarely
 from .jit import inline, subroutine
+from .vectors import WIDTH, load, store
 
 
 def starting_states(seed: int, first: int, count: int) -> Array:
@@ -34,6 +36,26 @@ def bits(stream: Pointer) -> uint64:
     stream[1] = c + (c << uint64(3))
     stream[2] = ((c << uint64(24)) | (c >> uint64(40))) + result
     stream[3] += uint64(1)
+    return result
+
+
+@inline
+def branch(stream: Pointer, lanes: Pointer, count: int) -> None:
+    """Seed `count` vectors of further generators from the stream."""
+    for k in range(count * 4 * WIDTH):
+        lanes[k] = bits(stream) if k % (4 * WIDTH) < 3 * WIDTH else uint64(1)
+
+
+@inline
+def vector_bits(lanes: Pointer, number: int) -> Any:
+    """`bits` from each of a vector of generators."""
+    at = number * 4 * WIDTH
+    a, b, c, counter = load(lanes, at), load(lanes, at + WIDTH), load(lanes, at + 2 * WIDTH), load(lanes, at + 3 * WIDTH)
+    result = a + b + counter
+    store(lanes, at, b ^ (b >> 11))
+    store(lanes, at + WIDTH, c + (c << 3))
+    store(lanes, at + 2 * WIDTH, ((c << 24) | (c >> 40)) + result)
+    store(lanes, at + 3 * WIDTH, counter + 1)
     return result
 
 
@@ -70,7 +92,7 @@ def exponential(stream: Pointer) -> float:
         layer = word & uint64(255)
         above = layer + uint64(1)
         x: float = _fraction(word) * _WIDTH[layer]
-        if x < _WIDTH[above]:
+        if not rarely(x >= _WIDTH[above]):
             return beyond + x
         if layer == 0:
             beyond += _WIDTH[1]  # the tail is the whole distribution again

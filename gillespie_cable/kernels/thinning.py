@@ -9,12 +9,15 @@ from typing import Any
 
 from numpy import int64, uint64
 
-from .intrinsics import four_registers, multiply_high, opaque, prefetch
+from .intrinsics import opaque, prefetch, rarely
 from .jit import inline
-from .layout import CANDIDATES, DEAD, FORBIDDEN, HERE, LEVEL, NEXT, RULE, TABLE, TALLY, Model, Work
+from .layout import AHEAD, CANDIDATES, DEAD, FORBIDDEN, HERE, LEVEL, NEXT, RULE, TABLE, TALLY, Model, Work
 from .sites import joint_place, kill, tally
-from .streams import bits, copy_state, gamma, poisson
+from .streams import gamma, poisson, vector_bits
+from .vectors import WIDTH, load, store
 
+_RULE, _LUCK = CANDIDATES + AHEAD, 2 * CANDIDATES + AHEAD  # where these start in `candidates`
+_LOW = 0xFFFF_FFFF
 _ONES = uint64(0x0001_0001_0001_0001)
 _SIGNS = uint64(0x8000_8000_8000_8000)
 
@@ -59,44 +62,58 @@ def rebuild(m: Model, w: Work) -> tuple[int, float]:
 
 
 @inline
-def _draw(m: Model, w: Work, size: int, count: int) -> None:
-    stream = four_registers()
-    copy_state(w.stream, stream)
-    step = m.spacing * m.stride
-    for k in range(count):
-        word = bits(stream)
-        entry = 3 * int64(multiply_high(word, uint64(size)))
-        choice = w.alias[entry + 1 + int64(word * uint64(size) < w.alias[entry])]
-        word, length = bits(stream), (choice >> uint64(8)) & uint64(0xFFFFFF)
-        at = int64(choice >> uint64(32)) + int64(multiply_high(word, length)) * step
-        prefetch(w.words, at + 1)
-        w.candidates[3 * k] = at
-        w.candidates[3 * k + 1] = choice & uint64(255)
-        w.candidates[3 * k + 2] = (word * length) >> uint64(1)  # the rest of the word is still uniform
-    copy_state(stream, w.stream)
+def _split(words: Any, count: Any) -> tuple[Any, Any]:
+    """Words as fractions, times a count below 2^32: a uniform whole number, and the rest, which is uniform too."""
+    low = (words & _LOW) * count
+    high = (words >> 32) * count + (low >> 32)
+    return high >> 32, (high << 32) | (low & _LOW)
 
 
 @inline
-def _apply(m: Model, w: Work, k: int, count: int, joint: bool) -> tuple[int, Any]:
-    """Try candidates from k on, up to a death. Returns where it stopped, and the events before that."""
-    events = 0
+def _draw(m: Model, w: Work, size: int, count: int) -> None:
+    """Fill `candidates` with each one's word, rule and luck."""
+    out, step = w.candidates, (m.spacing * m.stride) & _LOW
+    for k in range(0, count, WIDTH):
+        entry, rest = _split(vector_bits(w.lanes, 0), size & _LOW)
+        store(out, k, entry + entry + entry)
+        store(out, _LUCK + k, rest)
+    for k in range(-(-count // WIDTH) * WIDTH):
+        entry = int64(out[k])
+        out[k] = w.alias[entry + 1 + int64(out[_LUCK + k] < w.alias[entry])]
+    for k in range(0, count, WIDTH):
+        choice = load(out, k)
+        member, rest = _split(vector_bits(w.lanes, 1), (choice >> 8) & 0xFFFFFF)
+        store(out, k, (choice >> 32) + member * step)
+        store(out, _RULE + k, choice & 255)
+        store(out, _LUCK + k, rest >> 1)
+
+
+@inline
+def _apply(m: Model, w: Work, k: int, count: int, general: bool) -> tuple[int, Any]:
+    """Try candidates from k on, up to a death. Returns where it stopped, and the events before that.
+
+    `general` is a constant in each call, so a cable with no deaths or joint factors pays for neither.
+    """
+    events, stride = 0, m.stride
     while k < count:
-        at, rule = int64(w.candidates[3 * k]), int64(w.candidates[3 * k + 1])
-        here, after = w.words[at], w.words[at + m.stride]
-        if joint:
+        at, rule = int64(w.candidates[k]), int64(w.candidates[_RULE + k])
+        prefetch(w.words, int64(w.candidates[k + AHEAD]))
+        here, after = w.words[at], w.words[at + stride]
+        luck = w.candidates[_LUCK + k] | (here & DEAD) if general else w.candidates[_LUCK + k]
+        if general and m.joint_rules:
             place = joint_place(m, w, at, rule)
         else:
             place = int64(w.levels[4 * at + int64(m.rules[rule + LEVEL])])
         # A lane of `gap` is zero where a level forbids the row. Masks stand for branches, which would mispredict.
         gap = (here | after << uint64(48)) ^ m.rules[rule + FORBIDDEN]
-        blocked = ((gap - _ONES) & ~gap & _SIGNS) | (here & DEAD)
-        lucky = w.candidates[3 * k + 2] < m.odds[int64(m.rules[rule + TABLE]) + place]
-        accept = opaque(uint64(-int64(lucky & (blocked == 0))))
+        blocked = (gap - _ONES) & ~gap & _SIGNS
+        luck |= blocked | (uint64(0) - blocked)  # sets the top bit, which no odds can beat
+        accept = uint64(opaque(-int64(luck < m.odds[int64(m.rules[rule + TABLE]) + place])))
         change = m.rules[rule + HERE] & accept
-        if change == DEAD:
+        if general and rarely(change == DEAD):
             break
         w.words[at] = here + change
-        w.words[at + m.stride] = after + (m.rules[rule + NEXT] & accept)
+        w.words[at + stride] = after + (m.rules[rule + NEXT] & accept)
         tally(m, w, at, int64(m.rules[rule + TALLY]), -int64(accept))
         events -= int64(accept)
         k += 1
@@ -112,9 +129,11 @@ def advance(m: Model, w: Work, start: float, span: float, size: int, bound: floa
     while done < candidates:
         count = min(candidates - done, CANDIDATES)
         _draw(m, w, size, count)
+        for k in range(min(count, AHEAD)):
+            prefetch(w.words, int64(w.candidates[k]))
         k = 0
         while True:
-            k, accepted = _apply(m, w, k, count, True) if m.joint_rules else _apply(m, w, k, count, False)
+            k, accepted = _apply(m, w, k, count, True) if m.joint_rules or m.mortal else _apply(m, w, k, count, False)
             events += accepted
             if k == count:
                 break
@@ -122,7 +141,7 @@ def advance(m: Model, w: Work, start: float, span: float, size: int, bound: floa
             rank = done + k + 1
             before, after = gamma(w.stream, float(rank - timed)), gamma(w.stream, float(candidates - rank + 1))
             start, timed = start + (end - start) * (before / (before + after)), rank
-            kill(m, w, int64(w.candidates[3 * k]) // m.stride, start)
+            kill(m, w, int64(w.candidates[k]) // m.stride, start)
             events += 1
             k += 1
         done += count

@@ -14,7 +14,7 @@ from .intrinsics import pointers, read_flag
 from .jit import inline, kernel
 from .layout import DEAD, Model, Output, Work
 from .sites import count_of, levels_at
-from .streams import exponential, uniform
+from .streams import branch, exponential, uniform
 from .sums import add_record
 
 _SHORTEST, _LONGEST = 256, 65536  # candidates between two looks at the method and the stop flag
@@ -49,7 +49,7 @@ def _record(m: Model, w: Work, out: Output, sample: int) -> None:
     row, n, record = sample * m.width, m.cells, out.record
     for cell in range(n):
         site, k = 2 + cell * m.spacing, row + cell
-        record[k + 2 * n], record[k], record[k + n], record[k + 3 * n] = levels_at(m, w, site * m.stride)
+        record[k + 2 * n], record[k], record[k + n], record[k + 3 * n] = levels_at(w, site * m.stride, m.stride)
         record[k + 4 * n] = w.words[site * m.stride] < DEAD
         column = 0
         while column < m.counted:
@@ -86,7 +86,7 @@ def _trajectory(m: Model, w: Work, out: Output, index: int) -> int:
     _reset(m, w)
     method, stale, regret, effort = m.opening, True, 0.0, _SHORTEST
     total, scale, hazard, slivers = 0, m.scale, exponential(w.stream), 0
-    size, bound = 0, m.start_bound
+    size, bound, branched = 0, m.start_bound, False
     event_cost, alias_cost = costs.EVENT + costs.TIER * m.depth, costs.ALIAS_ENTRY * m.entries
     patience = 200 + alias_cost + costs.SITE * m.sites
     events, start, pace = 0, 0.0, 1 / m.stop_time[m.stops - 1]
@@ -106,6 +106,9 @@ def _trajectory(m: Model, w: Work, out: Output, index: int) -> int:
             else:
                 if stale:
                     size, bound = thinning.rebuild(m, w)
+                    if not branched:
+                        branch(w.stream, w.lanes, 2)
+                        branched = True
                 stale, step = False, min(span - elapsed, effort / bound)
                 fired = thinning.advance(m, w, start + elapsed, step, size, bound)
                 elapsed = span if step == span - elapsed else elapsed + step
