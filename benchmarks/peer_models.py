@@ -23,7 +23,7 @@ class Reaction:
 
 
 def lean_network(scenario: gc.Scenario) -> tuple[dict[str, int], list[Reaction]]:
-    """The least arithmetic that states a constant scenario: numbers folded in, and no condition that a factor implies."""
+    """A constant scenario in the least arithmetic: numbers folded in, and no condition that a factor implies."""
     cable, amounts, reactions = Cable(scenario), {}, []
     rates = cable.rates(cable.start_values)
     for site in range(cable.sites):

@@ -20,12 +20,20 @@ from common import machine, one_core, print_table, timed
 
 import gillespie_cable as gc
 
-CASES = [("bench_busy", 1, 10), ("bench_busy", 10, 25), ("bench_busy", 100, 60), ("bench_stiff", 100, 15), ("bench_clogged", 100, 10)]
+CASES = [
+    ("bench_busy", 1, 10),
+    ("bench_busy", 10, 25),
+    ("bench_busy", 100, 60),
+    ("bench_stiff", 100, 15),
+    ("bench_clogged", 100, 10),
+]
 Builder = Callable[[gc.Scenario], models.Trajectory]
 
 
 def _sbml_builders(load: Callable[..., models.Trajectory], *more: str) -> list[Builder]:
-    return [lambda scenario, write=write: load(scenario, write(scenario), *more) for write in (models.lean_sbml, gc.to_sbml)]
+    return [
+        lambda scenario, write=write: load(scenario, write(scenario), *more) for write in (models.lean_sbml, gc.to_sbml)
+    ]
 
 
 PEERS: dict[str, list[Builder]] = {
@@ -59,10 +67,16 @@ def race(seconds: float) -> list[dict[str, float | str]]:
         scenario = gc.load_scenario(name, overrides={"cable.cells": cells})
         if cells < 100:  # as many events as at 100 cells, so that nobody's fixed costs matter
             scenario = scenario.replace({"run.duration": scenario.time[-1] * 100 / cells})
-        atp = gc.simulate(scenario, trajectories=60, seed=2, threads=1, progress=False).trajectories["atp"].mean(axis=(1, 2))
+        atp = (
+            gc.simulate(scenario, trajectories=60, seed=2, threads=1, progress=False)
+            .trajectories["atp"]
+            .mean(axis=(1, 2))
+        )
         timings, row = [timed(scenario, seconds=seconds / 3)], {"scenario": name, "cells": cells}
         for peer, builders in PEERS.items():
-            row[peer] = min(peer_seconds(build, scenario, seconds, atp) for build in builders) * 1e9 / timings[0]["events"]
+            row[peer] = (
+                min(peer_seconds(build, scenario, seconds, atp) for build in builders) * 1e9 / timings[0]["events"]
+            )
             timings.append(timed(scenario, seconds=seconds / 3, repeats=1))  # in turn, as the machine's speed drifts
         row["ours"] = statistics.median(timing["ns_per_event"] for timing in timings)
         rows.append(row | {"times the fastest": min(row[peer] for peer in PEERS) / row["ours"], "target": target})
@@ -73,7 +87,12 @@ def short_trajectories(seconds: float) -> dict[str, float]:
     scenario = gc.load_scenario("yeast_glucose_pulse")
     theirs = seconds_each(models.in_roadrunner(scenario, gc.to_sbml(scenario)), seconds)[0]
     ours = timed(scenario, seconds=seconds)["seconds"]
-    return {"libRoadRunner, per second": 1 / theirs, "ours, per second": 1 / ours, "ratio": theirs / ours, "target": 100}
+    return {
+        "libRoadRunner, per second": 1 / theirs,
+        "ours, per second": 1 / ours,
+        "ratio": theirs / ours,
+        "target": 100,
+    }
 
 
 def agreement(trajectories: int) -> list[dict[str, float | str]]:
@@ -101,7 +120,9 @@ def agreement(trajectories: int) -> list[dict[str, float | str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=1.0, help="to spend on each timing")
-    parser.add_argument("--agreement", type=int, metavar="N", help="instead, check N trajectories of each peer against `exact`")
+    parser.add_argument(
+        "--agreement", type=int, metavar="N", help="instead, check N trajectories of each peer against `exact`"
+    )
     parser.add_argument("--json", type=Path, metavar="F.json")
     options = parser.parse_args()
     versions = (f"{name} {importlib.metadata.version(name)}" for name in ("rebop", "libroadrunner", "python-copasi"))
@@ -110,7 +131,10 @@ def main() -> None:
         if options.agreement:
             tables = {"largest |z| of mean ATP": agreement(options.agreement)}
         else:
-            tables = {"ns per event": race(options.seconds), "yeast_glucose_pulse": [short_trajectories(options.seconds)]}
+            tables = {
+                "ns per event": race(options.seconds),
+                "yeast_glucose_pulse": [short_trajectories(options.seconds)],
+            }
     for title, rows in tables.items():
         print(f"{title}:")
         print_table([list(rows[0]), *(list(row.values()) for row in rows)])

@@ -64,7 +64,7 @@ class Simulator:
         electrodes = np.empty((order.kept, self.samples, len(ELECTRODES)), np.uint64)
         death_time = np.empty((order.kept, cells))
         output = Output(
-            count=order.count,
+            trajectories=order.count,
             kept=order.kept,
             samples=self.samples,
             summed=summed,
@@ -81,7 +81,9 @@ class Simulator:
             progress=signals.progress[16:],
         )
         events = run_batch(self.model, self._local.work, output)
-        kept = {name: levels[:, :, k].astype(dtype) for k, (name, dtype) in enumerate(kept_types(self.capacity).items())}
+        kept = {
+            name: levels[:, :, k].astype(dtype) for k, (name, dtype) in enumerate(kept_types(self.capacity).items())
+        }
         kept |= {name: electrodes[:, :, k].astype(np.int64) for k, name in enumerate(ELECTRODES)}
         return Batch(
             order.count,

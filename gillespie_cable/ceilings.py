@@ -32,7 +32,7 @@ def count_ceilings(cable: Cable) -> dict[str, Floats]:
                         bound[row] = np.minimum(bound[row], flows[lane] + top)
     places = {Site.CELL: cable.cell_sites, Site.SOURCE: 0, Site.SINK: -1}
     return {
-        row.channel.name: (count + 3 * np.sqrt(count) + 2)[:, places[row.channel.site]]  # type: ignore[index]
+        row.channel.name: (count + 3 * np.sqrt(count) + 2)[:, places[row.channel.site]]
         for row, count in bound.items()
         if row.channel.site in places
     }

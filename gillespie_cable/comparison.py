@@ -78,10 +78,16 @@ def compare(
             raise CableError("two results are compared as they are, so trajectories, seed and method do not apply")
         return _compare(_as_result(first), _as_result(second), false_alarm)
     scenario = first.scenario if isinstance(first, Result) else as_scenario(first, trajectories=trajectories, seed=seed)
-    exact = first if isinstance(first, Result) and first.kind == "exact" else solve(scenario, threads=threads, progress=progress)
+    exact = (
+        first
+        if isinstance(first, Result) and first.kind == "exact"
+        else solve(scenario, threads=threads, progress=progress)
+    )
     if not isinstance(first, Result) or first is exact:
         method = method or (None if isinstance(first, Result) else stored_options(first).get("method"))
-        first = simulate(scenario, trajectories=trajectories, seed=seed, method=method, keep=0, threads=threads, progress=progress)
+        first = simulate(
+            scenario, trajectories=trajectories, seed=seed, method=method, keep=0, threads=threads, progress=progress
+        )
     return _compare(first, exact, false_alarm)
 
 
@@ -168,12 +174,21 @@ def _against_exact(ensemble: Result, exact: Result) -> Iterator[_Test]:
 def _level_tests(name: str, sample: _Sample, expected: Floats, marginal: Floats, top: Any) -> Iterator[_Test]:
     occupied = np.flatnonzero(marginal.any(axis=(0, 1)))
     levels, marginal = occupied.astype(float), marginal[..., occupied]
-    yield _Test(name, "mean", sample.mean, expected, lambda x: evidence.against_distribution(marginal, levels, x, sample.n), top)
+    yield _Test(
+        name, "mean", sample.mean, expected, lambda x: evidence.against_distribution(marginal, levels, x, sample.n), top
+    )
     if name != "alive":  # its deviation follows from its mean
         squares = (levels - expected[..., None]) ** 2
         observed = np.sqrt(sample.spread + (sample.mean - expected) ** 2)  # about the exact mean
         deviation = np.sqrt((marginal * squares).sum(axis=-1))
-        yield _Test(name, "std", observed, deviation, lambda x: evidence.against_distribution(marginal, squares, x**2, sample.n), top)
+        yield _Test(
+            name,
+            "std",
+            observed,
+            deviation,
+            lambda x: evidence.against_distribution(marginal, squares, x**2, sample.n),
+            top,
+        )
 
 
 def _count_test(name: str, sample: _Sample, expected: Floats, top: Any, error: float) -> _Test:

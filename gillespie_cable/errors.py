@@ -54,6 +54,4 @@ def require(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise CableError(
-            f'this needs {module}: run pip install ".[{extra}]" in your copy of gillespie-cable'
-        ) from None
+        raise CableError(f'this needs {module}: run pip install ".[{extra}]" in your copy of gillespie-cable') from None

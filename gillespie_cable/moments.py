@@ -59,7 +59,7 @@ class Moments:
             f"{label}/{name}": functools.partial(self._narrow, part, name)
             for label, part in zip(_PARTS, self.parts, strict=True)
             for name, columns in self.columns.items()
-            if label != "carries" or (self.events**2 >= 2**62 or self.count >= 2**31) and part[:, columns].any()
+            if label != "carries" or ((self.events**2 >= 2**62 or self.count >= 2**31) and part[:, columns].any())
         }
         return {
             "mean": {name: functools.partial(self._mean, name) for name in self.columns},

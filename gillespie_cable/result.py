@@ -183,7 +183,9 @@ def check_alike(a: Result, b: Result) -> None:
     if "sweep" in (a.kind, b.kind):
         raise CableError("a sweep cannot be set against another result as a whole; take one of its points in Python")
     if a.scenario.cells != b.scenario.cells:
-        raise CableError(f"the results have {a.scenario.cells:,} and {b.scenario.cells:,} cells, but must have the same")
+        raise CableError(
+            f"the results have {a.scenario.cells:,} and {b.scenario.cells:,} cells, but must have the same"
+        )
     if len(a.time) != len(b.time) or not np.allclose(a.time, b.time, rtol=1e-9, atol=0):
         raise CableError("the results have different sample times, but must have the same")
 
@@ -209,7 +211,11 @@ def load_result(path: PathLike) -> Result:
     """Open a result file of any kind. A large one is read only as its arrays are used."""
     result = read_result(path)
     if not result.complete:
-        done = f"{len(result.points)} points begun" if result.kind == "sweep" else f"{result.attrs['trajectories']:,} trajectories"
+        done = (
+            f"{len(result.points)} points begun"
+            if result.kind == "sweep"
+            else f"{result.attrs['trajectories']:,} trajectories"
+        )
         warn(f"{path}: is unfinished, with {done} so far; continue it with --resume")
     return result
 

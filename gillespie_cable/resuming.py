@@ -25,7 +25,9 @@ def earlier_run(output: Output | None, resume: bool, kind: str) -> Iterator[Any]
         if missing := {"seed", "method", "complete"} - set(file.attrs):
             raise CableError(f"{output.name}: is damaged: it lacks {', '.join(sorted(missing))}")
         if file.attrs["version"] != __version__:
-            warn(f"{output.name}: was begun by version {file.attrs['version']}, so its bits may differ from a new run's")
+            warn(
+                f"{output.name}: was begun by version {file.attrs['version']}, so its bits may differ from a new run's"
+            )
         output.continues(path, bool(file.attrs["complete"]))
         yield file
 

@@ -93,7 +93,9 @@ class Run:
             output.expect(3 * self._record_bytes, kept * self._kept_bytes)
             output.draft.coordinates(node, cable.time, cable.cells)
         with located(scenario.name):
-            resources.need_memory(self._held + 3 * self._record_bytes, f"keeping {kept:,} trajectories", "keep fewer, or write to a file")
+            resources.need_memory(
+                self._held + 3 * self._record_bytes, f"keeping {kept:,} trajectories", "keep fewer, or write to a file"
+            )
         self.moments = Moments(cable)
         self._trajectories: dict[str, Any] = {}
         self._whole = True
@@ -112,7 +114,11 @@ class Run:
 
     def result(self) -> Result:
         done = self.moments.count
-        attrs = {"complete": int(done == self.scenario.trajectories), "trajectories": done, "events": self.moments.events}
+        attrs = {
+            "complete": int(done == self.scenario.trajectories),
+            "trajectories": done,
+            "events": self.moments.events,
+        }
         sections = {**self.moments.sections(), "trajectories": self._trajectories}
         return Result(self.attrs | attrs, self.scenario, self._time, sections)
 
@@ -127,7 +133,9 @@ class Run:
             jobs.clear()
             self.moments.warm_up()
             started, events = time.perf_counter(), self.moments.events
-            with Progress(label, self.scenario.trajectories, show=self.options.progress, done=self.moments.count) as bar:
+            with Progress(
+                label, self.scenario.trajectories, show=self.options.progress, done=self.moments.count
+            ) as bar:
                 self._collect(workers, window, jobs, bar)
             seconds = time.perf_counter() - started
         except KeyboardInterrupt:
@@ -157,7 +165,9 @@ class Run:
     def _workers(self) -> tuple[Workers, int]:
         """The workers, and the most batches that memory lets be under way."""
         room = 0.7 * (resources.available_memory() - 2 * self._record_bytes - self._held)
-        batch = max(self._record_bytes + 3 * self._kept_bytes * bool(self.kept), min(4 * self._record_bytes, _BATCH_BYTES))
+        batch = max(
+            self._record_bytes + 3 * self._kept_bytes * bool(self.kept), min(4 * self._record_bytes, _BATCH_BYTES)
+        )
         window = max(int(room // (batch + work_bytes(self._simulator.model))), 1)
         if self.options.client is not None:
             return Cluster(self._simulator, self.options.client), window

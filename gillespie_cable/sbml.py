@@ -21,7 +21,9 @@ def to_sbml(scenario: ScenarioLike) -> str:
     libsbml = require("libsbml", "sbml")
     scenario = as_scenario(scenario)
     if scenario.cells > MAX_REACTIONS // 10:
-        raise CableError(f"{scenario.name}: has {scenario.cells:,} cells, but SBML export takes {MAX_REACTIONS // 10:,}")
+        raise CableError(
+            f"{scenario.name}: has {scenario.cells:,} cells, but SBML export takes {MAX_REACTIONS // 10:,}"
+        )
     document = libsbml.SBMLDocument(3, 2)
     _Writer(libsbml, document.createModel(), Cable(scenario), checked(scenario)).write()
     return str(libsbml.writeSBMLToString(document))
@@ -78,7 +80,9 @@ class _Writer:
         model.setTimeUnits("second")
         model.setSubstanceUnits("item")
         model.setExtentUnits("item")
-        self._make(model.createCompartment(), Id="filament", Size=1.0, SpatialDimensions=3, Constant=True, Units="litre")
+        self._make(
+            model.createCompartment(), Id="filament", Size=1.0, SpatialDimensions=3, Constant=True, Units="litre"
+        )
         self._species()
         for site in range(cable.sites):
             for row in cable.rows_at(site):
@@ -107,13 +111,17 @@ class _Writer:
         return [heem, f"held_{iecp}", f"held_{atp}", leem] if self.mortal else [heem, iecp, atp, leem]
 
     def _species(self) -> None:
-        cable, amounts, ruled = self.cable, {}, {}
+        cable = self.cable
+        amounts: dict[str, int] = {}
+        ruled: dict[str, str] = {}
         for cell, site in enumerate(range(cable.sites)[cable.cell_sites]):
             levels = [*cable.initial[site], cable.initial[site + 1, 0]]
             if cable.mixture_of[site] >= 0:
                 mixture = cable.mixtures[cable.mixture_of[site]]
                 if len(mixture) > 1:
-                    raise CableError("SBML has no random initial state: set initial.iecp and initial.atp in place of the mixture")
+                    raise CableError(
+                        "SBML has no random initial state: set initial.iecp and initial.atp in place of the mixture"
+                    )
                 levels[1:3] = mixture[0, :2]
             for names in (species_names(cable, site), self._names(site)):
                 amounts |= dict(zip(names, levels, strict=True))
@@ -135,7 +143,9 @@ class _Writer:
             expression = expressions.parse(law, symbols)
             return expression.fold(lambda leaf: symbols[leaf] if isinstance(leaf, str) else _number(leaf), _operation)
         if row.factor.size > MAX_TABLE:
-            raise CableError(f"laws.{row.channel.name}.state has over {MAX_TABLE:,} values; write it as arithmetic to export it")
+            raise CableError(
+                f"laws.{row.channel.name}.state has over {MAX_TABLE:,} values; write it as arithmetic to export it"
+            )
         return _lookup(row.factor, names)
 
     def _reaction(self, site: int, row: Row) -> None:
@@ -178,7 +188,9 @@ class _Writer:
         switching = set(cable.switch_series.tolist())
         for number in sorted(self.series):
             value = float(cable.start_values[number])
-            self._make(self.model.createParameter(), Id=f"series_{number}", Value=value, Constant=number not in switching)
+            self._make(
+                self.model.createParameter(), Id=f"series_{number}", Value=value, Constant=number not in switching
+            )
         times, starts = np.unique(cable.switch_time, return_index=True)
         for k, (time, start, stop) in enumerate(zip(times, starts, [*starts[1:], None], strict=False)):
             changes = zip(cable.switch_series[start:stop], cable.switch_value[start:stop], strict=True)

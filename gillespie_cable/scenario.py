@@ -27,13 +27,16 @@ class Checked:
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise CableError("zone must be a list of tables: head each with [[zone]]")
         self.given: Settings = dict(schema.checked(document, schema.KEYS))
-        self.settings = settings = _DEFAULTS | self.given
+        settings: Settings = {**_DEFAULTS, **self.given}
+        self.settings = settings
         self.cells: int = settings["cable.cells"]
         self.finite_transfer = "cable.transfer" in settings
         for pool in ("heem", "leem"):
             if f"capacity.{pool}" in settings and not self.finite_transfer:
                 raise CableError(f"capacity.{pool} needs cable.transfer; shared pools take capacity.membrane")
-        self.capacity = tuple(settings.get(f"capacity.{pool}", settings["capacity.membrane"]) for pool in POOLS)
+        self.capacity: tuple[int, ...] = tuple(
+            settings.get(f"capacity.{pool}") or settings["capacity.membrane"] for pool in POOLS
+        )
         self.parameters = {
             key.removeprefix("parameters."): value for key, value in settings.items() if key.startswith("parameters.")
         }

@@ -104,7 +104,11 @@ def as_schedule(value: float | dict[str, Any]) -> Schedule:
 def _mixture(key: str, value: Any) -> list[list[float]]:
     shape = _Typed(Annotated[list[tuple[Any, Any, Any]], Meta(min_length=1)], "a list of [iecp, atp, probability]")
     rows = [
-        [_level(f"{key}, row {k}: iecp", m), _level(f"{key}, row {k}: atp", n), _amount(f"{key}, row {k}: probability", p)]
+        [
+            _level(f"{key}, row {k}: iecp", m),
+            _level(f"{key}, row {k}: atp", n),
+            _amount(f"{key}, row {k}: probability", p),
+        ]
         for k, (m, n, p) in enumerate(shape(key, value), 1)
     ]
     if abs((total := sum(row[2] for row in rows)) - 1) > 1e-6:

@@ -127,7 +127,9 @@ def decimal_mark(cells: Iterable[tuple[int, Cell]], separator: str) -> str:
                 doubtful.setdefault("," if "," in cell else ".", (line, cell))
     if len(witnesses) == 2:
         (a, point), (b, comma) = witnesses["."], witnesses[","]
-        raise CableError(f"line {a} has a decimal point in {point}, but line {b} a decimal comma in {comma}; use one kind")
+        raise CableError(
+            f"line {a} has a decimal point in {point}, but line {b} a decimal comma in {comma}; use one kind"
+        )
     if witnesses or "," not in doubtful:
         return next(iter(witnesses), ".")
     if separator == ";" and "." not in doubtful:

@@ -118,7 +118,9 @@ def _table(sheet: Sheet, label: str) -> Table:
     rows = [(line, cells) for line, cells in sheet.rows if not str(cells[0]).startswith("#") or _time_rank(cells[0])]
     margin = min((next((k for k, cell in enumerate(cells) if cell != ""), 0) for _, cells in rows), default=0)
     rows = [(line, cells[margin:]) for line, cells in rows]
-    found = _down(rows, named=True) or _across(rows, named=True) or _down(rows, named=False) or _across(rows, named=False)
+    found = (
+        _down(rows, named=True) or _across(rows, named=True) or _down(rows, named=False) or _across(rows, named=False)
+    )
     if found is None:
         raise _NoTable("has no table: it needs a heading for each series, and times down a column or across a row")
     factor, axis, series = found
@@ -146,9 +148,18 @@ def _down(rows: list[tuple[int, list[Cell]]], *, named: bool) -> Found | None:
         column = ranks.index(max(ranks))
         body = [row for row in rows[index + 1 :] if row[1] != headings] if max(ranks) or not named else []
         heading = headings[column]
-        if len(body) > 1 and named and not any(map(is_number, body[0][1])) and not any(_time_rank(c) == 2 for c in body[0][1]):
+        if (
+            len(body) > 1
+            and named
+            and not any(map(is_number, body[0][1]))
+            and not any(_time_rank(c) == 2 for c in body[0][1])
+        ):
             heading, body = f"{heading} {_at(body[0][1], column)}".strip(), body[1:]  # a row of units
-        if not body or not any(map(is_number, body[0][1])) or not (max(ranks) == 2 or is_number(_at(body[0][1], column))):
+        if (
+            not body
+            or not any(map(is_number, body[0][1]))
+            or not (max(ranks) == 2 or is_number(_at(body[0][1], column)))
+        ):
             continue
         if ranks.count(2) > 1:
             raise CableError(f"line {line}: has several columns of times, but a table has one")
@@ -156,7 +167,9 @@ def _down(rows: list[tuple[int, list[Cell]]], *, named: bool) -> Found | None:
             body.pop()
         for number, cells in body:
             if len(cells) > len(headings) and any(map(is_number, cells[len(headings) :])):
-                raise CableError(f"line {number}: has {len(cells)} cells under {len(headings)} headings; is a comma a decimal mark?")
+                raise CableError(
+                    f"line {number}: has {len(cells)} cells under {len(headings)} headings; is a comma a decimal mark?"
+                )
         body = [row for row in body if not all(map(is_missing, row[1]))]
         columns = [[(number, _at(cells, k)) for number, cells in body] for k in range(len(headings))]
         series = [(str(name), columns[k]) for k, name in enumerate(headings) if k != column]
@@ -166,7 +179,7 @@ def _down(rows: list[tuple[int, list[Cell]]], *, named: bool) -> Found | None:
 
 def _is_footer(cells: list[Cell], column: int) -> bool:
     summary = _SUMMARY.fullmatch(str(cells[0]).casefold())
-    return bool(summary) or not any(map(is_number, cells)) and not re.match(r"[0-9]", str(_at(cells, column)))
+    return bool(summary) or (not any(map(is_number, cells)) and not re.match(r"[0-9]", str(_at(cells, column))))
 
 
 def _across(rows: list[tuple[int, list[Cell]]], *, named: bool) -> Found | None:
@@ -177,14 +190,19 @@ def _across(rows: list[tuple[int, list[Cell]]], *, named: bool) -> Found | None:
             continue
         corner = max(cells[:first], key=_time_rank)
         body = [row for row in rows[index + 1 :] if len(row[1]) > 1]
-        names = next((k for k in range(first) if all(_at(row, k) != "" and not is_number(_at(row, k)) for _, row in body[:1])), None)
+        names = next(
+            (k for k in range(first) if all(_at(row, k) != "" and not is_number(_at(row, k)) for _, row in body[:1])),
+            None,
+        )
         if not body or names is None or (named and not _time_rank(corner) and corner != ""):
             continue
         if len(body) > 1 and not named and len(cells) < len(body[0][1]):
             continue  # a title with numbers in it
         for number, row in body:
             if any(map(is_number, row[len(cells) :])):
-                raise CableError(f"line {number}: has more values than line {line} has times; is a comma a decimal mark?")
+                raise CableError(
+                    f"line {number}: has more values than line {line} has times; is a comma a decimal mark?"
+                )
         used = [k for k in range(first, len(cells)) if cells[k] != "" or any(_at(row, k) != "" for _, row in body)]
         if not is_number(cells[used[-1]]) and not re.match(r"[0-9]|$", str(cells[used[-1]])):
             used.pop()  # a last column of remarks or totals

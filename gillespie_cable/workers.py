@@ -74,7 +74,9 @@ class Cluster:
 
     def submit(self, order: Order) -> Any:
         key = f"{self._name}-{order.first}-{order.count}"
-        return self._client.submit(_run, self._simulator, order.first, order.count, order.kept, key=key, priority=-order.first)
+        return self._client.submit(
+            _run, self._simulator, order.first, order.count, order.kept, key=key, priority=-order.first
+        )
 
     def wait(self, job: Any, seconds: float) -> Batch | None:
         try:

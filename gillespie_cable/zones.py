@@ -35,9 +35,7 @@ def place(settings: Settings, cells: int, label: str) -> Zone:
     return Zone(covered, settings)
 
 
-def partition(
-    base: Settings, zones: Sequence[Zone], cells: int, keys: Sequence[str]
-) -> tuple[Array, list[Settings]]:
+def partition(base: Settings, zones: Sequence[Zone], cells: int, keys: Sequence[str]) -> tuple[Array, list[Settings]]:
     """Sort the cells into groups that take these keys from the same zones.
 
     Returns each cell's group and each group's settings.

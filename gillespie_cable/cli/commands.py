@@ -92,7 +92,9 @@ def exact(options: Namespace) -> int:
 def compare(options: Namespace) -> int:
     if options.other is None:
         method = options.method or loading.stored_options(options.scenario).get("method")
-        verdict = api.compare(arguments.scenario(options), false_alarm=options.false_alarm, method=method, threads=options.threads)
+        verdict = api.compare(
+            arguments.scenario(options), false_alarm=options.false_alarm, method=method, threads=options.threads
+        )
     elif arguments.overrides(options) or options.method:
         raise CableError("two results are compared as they are, so --set, --method and their like do not apply")
     else:

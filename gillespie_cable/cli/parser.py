@@ -30,8 +30,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--trajectories": {"type": _whole, "metavar": "N", "help": "short for --set run.trajectories=N"},
     "--seed": {"type": _whole, "metavar": "N", "help": "short for --set run.seed=N"},
     "--threads": {"type": _whole, "metavar": "N", "help": "default: one for each core; results do not depend on it"},
-    "--method": {"choices": ["auto", "direct", "thinning"], "help": "default: auto, or that of a result replayed or resumed"},
-    "--keep": {"type": _keep, "metavar": "N|all", "help": "trajectories to store whole (default: as many as fit in 256 MiB)"},
+    "--method": {
+        "choices": ["auto", "direct", "thinning"],
+        "help": "default: auto, or that of a result replayed or resumed",
+    },
+    "--keep": {
+        "type": _keep,
+        "metavar": "N|all",
+        "help": "trajectories to store whole (default: as many as fit in 256 MiB)",
+    },
     "--resume": {"action": "store_true", "help": "continue or extend the file named by -o"},
     "--scheduler": {"metavar": "ADDRESS", "help": "run on a Dask cluster"},
     "--plot": {"metavar": "F.png", "help": "also draw a figure (PNG, SVG or PDF)"},
@@ -76,7 +83,9 @@ def build_parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     result_file(sub)
 
-    sub = command("exact", "solve the master equation", f"{_SCENARIO} --threads --plot --force --json", "small_cable -o exact.h5")
+    sub = command(
+        "exact", "solve the master equation", f"{_SCENARIO} --threads --plot --force --json", "small_cable -o exact.h5"
+    )
     sub.add_argument("--tolerance", type=float, default=1e-10, help="bound on the truncation error (default: 1e-10)")
     result_file(sub)
 
@@ -85,12 +94,22 @@ def build_parser() -> argparse.ArgumentParser:
         f"{_SCENARIO} --threads --method --json", "small_cable --trajectories 100000", "fast.h5 exact.h5",
     )  # fmt: skip
     sub.add_argument("other", nargs="?", metavar="OTHER.h5", help="a second result, if the first is one")
-    sub.add_argument("--false-alarm", type=float, default=1e-3, metavar="P", help="for the whole comparison (default: 0.001)")
+    sub.add_argument(
+        "--false-alarm", type=float, default=1e-3, metavar="P", help="for the whole comparison (default: 0.001)"
+    )
 
     command("steady", "find the long-run levels and fluxes", f"{_SCENARIO} --threads --json", "tasep --cells 12")
 
-    sub = command("lifetime", "find the time to the first death", f"{_SCENARIO} --threads --json", "starving_cell", "mortal_cable --cells 100")
-    sub.add_argument("--method", choices=["auto", "exact", "ensemble"], default="auto", help="default: exact if it fits")
+    sub = command(
+        "lifetime",
+        "find the time to the first death",
+        f"{_SCENARIO} --threads --json",
+        "starving_cell",
+        "mortal_cable --cells 100",
+    )
+    sub.add_argument(
+        "--method", choices=["auto", "exact", "ensemble"], default="auto", help="default: exact if it fits"
+    )
 
     sub = command(
         "fit", "fit rates to measured mean levels", f"{_SCENARIO} --plot --force --json",
@@ -101,8 +120,12 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--atp", metavar="SERIES", help="the series of ATP (default, if neither is given: ATP)")
     sub.add_argument("--iecp", metavar="SERIES", help="the series of NADH (default, if neither is given: NADH or iecp)")
     sub.add_argument("--donor", metavar="SERIES", help="a measured donor, in place of the scenario's")
-    sub.add_argument("--free", metavar="A,B,...", help="channels and law parameters to fit (default: the paper's four rates)")
-    sub.add_argument("--known-start", action="store_true", help="keep [initial] rather than fit the initial distribution")
+    sub.add_argument(
+        "--free", metavar="A,B,...", help="channels and law parameters to fit (default: the paper's four rates)"
+    )
+    sub.add_argument(
+        "--known-start", action="store_true", help="keep [initial] rather than fit the initial distribution"
+    )
     sub.add_argument("--no-intervals", action="store_true", help="skip the profile likelihood")
     sub.add_argument("--until", type=float, metavar="T", help="leave out measurements after T seconds")
     sub.add_argument("--starts", type=_whole, default=8, metavar="N", help="starts of the search (default: 8)")
@@ -112,10 +135,18 @@ def build_parser() -> argparse.ArgumentParser:
         "sweep", "simulate a grid of scenarios", _ENSEMBLE,
         "electrode_cable --vary cable.cells=2,4,8,16 --vary electrodes.sink=0.5,1.5 --plot sweep.png",
     )  # fmt: skip
-    sub.add_argument("--vary", action="append", default=[], metavar="KEY=A,B,...", help="a key and its values (repeatable)")
+    sub.add_argument(
+        "--vary", action="append", default=[], metavar="KEY=A,B,...", help="a key and its values (repeatable)"
+    )
     result_file(sub)
 
-    sub = command("plot", "draw a result, or two laid over each other", "--force --json", "fast.h5 -o fast.png", "exact.h5 fast.h5 -o both.pdf")
+    sub = command(
+        "plot",
+        "draw a result, or two laid over each other",
+        "--force --json",
+        "fast.h5 -o fast.png",
+        "exact.h5 fast.h5 -o both.pdf",
+    )
     sub.add_argument("result", metavar="RESULT.h5")
     sub.add_argument("other", nargs="?", metavar="OTHER.h5")
     sub.add_argument("-o", "--output", required=True, metavar="F.png", help="PNG, SVG or PDF")
@@ -126,6 +157,8 @@ def build_parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     sub.add_argument("-o", "--output", required=True, metavar="F.xml|F.csv")
 
-    sub = command("scenarios", "list the shipped scenarios, or print one to start from", "--json", "sediment_cable > mine.toml")
+    sub = command(
+        "scenarios", "list the shipped scenarios, or print one to start from", "--json", "sediment_cable > mine.toml"
+    )
     sub.add_argument("name", nargs="?", metavar="NAME")
     return parser

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -39,10 +40,12 @@ def _state(result: Result) -> list[str]:
     full = checked(scenario).capacity[2]
     lines = [f"Mean ATP at {result.time[-1]:g} s, of {full * scale:.4g} {name}:"]
     edges = np.linspace(0, cells, min(cells, _PARTS) + 1).astype(int)
-    for first, stop in zip(edges, edges[1:], strict=False):
+    for first, stop in itertools.pairwise(edges):
         level = atp[first:stop].mean()
         label = f"cell {first:,}" if stop - first == 1 else f"cells {first:,} to {stop - 1:,}"
-        lines.append(f"  {label:{14 + 2 * len(f'{cells:,}')}}{level * scale:8.3g}  {'#' * round(30 * level / full)}".rstrip())
+        lines.append(
+            f"  {label:{14 + 2 * len(f'{cells:,}')}}{level * scale:8.3g}  {'#' * round(30 * level / full)}".rstrip()
+        )
     per_unit = unit(scenario, "electrons")[0]
     flows = {name: f"{total[-1] * per_unit:.6g}" for name, total in ledger(result).items()}
     return lines + fields(
@@ -66,13 +69,20 @@ def ensemble(result: Result) -> list[str]:
     facts = [("events", f"{result.attrs['events']:,}; {pace} (method {result.attrs['method']})")]
     if kept < count:
         facts.append(("kept", f"the first {kept:,} of {count:,} trajectories (see --keep); the statistics cover all"))
-    return [_heading(result, _counted(count, "trajectory", "trajectories")), *_state(result), *fields([*facts, ("seed", result.seed)])]
+    return [
+        _heading(result, _counted(count, "trajectory", "trajectories")),
+        *_state(result),
+        *fields([*facts, ("seed", result.seed)]),
+    ]
 
 
 def exact(result: Result) -> list[str]:
     attrs = result.attrs
     cause = "bound on truncation" if attrs["truncation_bound"] >= attrs["rounding_estimate"] else "estimate of rounding"
-    facts = [("error", f"{attrs['error_bound']:.1e} in probability ({cause})"), ("solved in", f"{result.simulation_seconds:.3g} s")]
+    facts = [
+        ("error", f"{attrs['error_bound']:.1e} in probability ({cause})"),
+        ("solved in", f"{result.simulation_seconds:.3g} s"),
+    ]
     return [_heading(result, _counted(attrs["states"], "state", "states")), *_state(result), *fields(facts)]
 
 
@@ -85,7 +95,11 @@ def sweep(result: Result) -> list[str]:
         flows = ledger(point)
         out = (flows["acceptor"] + flows["sink"])[-1] * unit(point.scenario, "electrons")[0]
         rows.append([*point.varied.values(), atp * unit(point.scenario, "atp")[0], out, alive])
-    return [f"{result.scenario.name}: {_counted(len(result.points), 'point', 'points')}", *table(rows), *fields([("seed", result.seed)])]
+    return [
+        f"{result.scenario.name}: {_counted(len(result.points), 'point', 'points')}",
+        *table(rows),
+        *fields([("seed", result.seed)]),
+    ]
 
 
 def comparison(verdict: Comparison) -> list[str]:
@@ -106,7 +120,9 @@ def steady(state: SteadyState) -> list[str]:
     by_cell = {name: flux for name, flux in state.flux.items() if not isinstance(flux, float)}
     lines = [f"Long-run limit, over {state.states:,} states."]
     if state.closed_classes > 1:
-        lines.append(f"The cable ends in one of {state.closed_classes:,} closed classes, so the limit depends on the start.")
+        lines.append(
+            f"The cable ends in one of {state.closed_classes:,} closed classes, so the limit depends on the start."
+        )
     for title, columns in (("Mean levels:", state.mean), ("Events per second:", by_cell)):
         rows = [[cell, *(float(column[cell]) for column in columns.values())] for cell in cells]
         lines += [title, *table([["cell", *columns], *rows])] if columns else []
@@ -123,9 +139,11 @@ def lifetime(life: Lifetime) -> list[str]:
             f"A cell had died by the horizon in {100 * life.death_probability:.4g}% of them.",
         ]
     elif math.isfinite(life.mean):
-        lines = [f"Time to the first death (exact): mean {life.mean:.8g} s, deviation {life.std:.8g} s. Death is certain."]
+        lines = [
+            f"Time to the first death (exact): mean {life.mean:.8g} s, deviation {life.std:.8g} s. Death is certain."
+        ]
     else:
-        lines = [f"Death is not certain: its probability is {life.death_probability:.10g}, so the mean lifetime is infinite."]
+        lines = [f"Death is not certain: its probability is {life.death_probability:.10g}, so the mean is infinite."]
     shown = np.unique(np.linspace(0, len(life.time) - 1, _PARTS + 1).round().astype(int))
     rows = [(life.time[k], life.survival[k], life.density[k]) for k in shown]
     return lines + table([("time (s)", "survival", "density (1/s)"), *rows])
@@ -135,5 +153,7 @@ def fit(outcome: Fit) -> list[str]:
     rows: list[list[Any]] = [["parameter", "estimate", *["95% from", "to"] * bool(outcome.intervals)]]
     for name, value in outcome.parameters.items():
         rows.append([name, value, *("no bound" if end is None else end for end in outcome.intervals.get(name, ()))])
-    rms = ", ".join(f"{pool} {value:.4g} {unit(outcome.scenario, pool)[1]}" for pool, value in outcome.residual_rms.items())
+    rms = ", ".join(
+        f"{pool} {value:.4g} {unit(outcome.scenario, pool)[1]}" for pool, value in outcome.residual_rms.items()
+    )
     return [*table(rows), *fields([("rms residual", rms), ("cost", f"{outcome.cost:.6g}")]), *outcome.notes]

@@ -71,7 +71,8 @@ def _solve(rates: Any, leaving: Floats, start: Floats | None) -> Floats:
     size, entries = len(leaving), rates.tocoo()
     orders = [np.arange(size), np.argsort(csgraph.reverse_cuthill_mckee(sparse.csr_matrix(rates)))]
     width, place = min(
-        ((int(abs(order[entries.row] - order[entries.col]).max(initial=0)), order) for order in orders), key=lambda pair: pair[0]
+        ((int(abs(order[entries.row] - order[entries.col]).max(initial=0)), order) for order in orders),
+        key=lambda pair: pair[0],
     )
     operations = size * width**2
     fits = operations < _MOST_OPERATIONS and 17 * size * (width + 1) < resources.available_memory()
@@ -80,7 +81,9 @@ def _solve(rates: Any, leaving: Floats, start: Floats | None) -> Floats:
         if solution is not None:
             return solution
         if not fits:
-            raise TooLargeError(f"the long run of these {size:,} states is too stiff to solve reliably; use fewer cells or smaller capacities")
+            raise TooLargeError(
+                f"the long run of these {size:,} states is too stiff to solve; use fewer cells or smaller capacities"
+            )
     band, exits, x = np.zeros((size, 2 * width + 1)), np.zeros(size), np.zeros(size)
     band[place[entries.row], place[entries.col] - place[entries.row] + width] = entries.data
     exits[place], x[place] = leaving, 0.0 if start is None else start
@@ -88,7 +91,7 @@ def _solve(rates: Any, leaving: Floats, start: Floats | None) -> Floats:
     for stop in range(size, 0, -rows):  # back in Python now and then, for Ctrl-C
         _eliminate(band, exits, x, out, max(stop - rows, 0), stop)
     _substitute(band, x, out, start is None)
-    return x[place] / (x.sum() if start is None else 1)
+    return np.asarray(x[place] / (x.sum() if start is None else 1))
 
 
 @kernel

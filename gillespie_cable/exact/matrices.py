@@ -59,7 +59,9 @@ class MasterEquation:
             raise CableError(f"delta is {shown(delta)}, but must be finite and above 0")
         fastest = max((self._jumps.outflow(rates).max() for _, _, rates in stretches), default=0.0)
         if delta is not None and fastest > 0 and delta > 1 / fastest:
-            raise CableError(f"delta is {delta:g}, but must be at most 1/max R = {1 / fastest:.6g}, or I + ΔA has negative entries")
+            raise CableError(
+                f"delta is {delta:g}, but must be at most 1/max R = {1 / fastest:.6g}, or I + ΔA has negative entries"
+            )
         self._need_dense(6)
         product, squaring = np.eye(self._space.size), Squaring(self._space)
         for start, end, rates in stretches:
@@ -67,7 +69,9 @@ class MasterEquation:
                 product = product @ squaring.matrix(rates, end - start)
             else:
                 steps = math.ceil(round(end / delta, 9)) - math.ceil(round(start / delta, 9))
-                product = product @ np.linalg.matrix_power(np.eye(len(product)) + delta * self._flow(rates).toarray(), steps)
+                product = product @ np.linalg.matrix_power(
+                    np.eye(len(product)) + delta * self._flow(rates).toarray(), steps
+                )
         return product
 
     def __repr__(self) -> str:
@@ -89,4 +93,6 @@ class MasterEquation:
 
     def _need_dense(self, matrices: int) -> None:
         size = self._space.size
-        resources.need_memory(8 * matrices * size**2, f"a dense matrix of {size:,} states", "ask for a sparse one, or use solve")
+        resources.need_memory(
+            8 * matrices * size**2, f"a dense matrix of {size:,} states", "ask for a sparse one, or use solve"
+        )

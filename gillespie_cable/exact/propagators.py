@@ -116,7 +116,9 @@ class Squaring:
     def matrix(self, rates: Floats, time: float) -> Floats:
         return self._exponential(rates, time, lambda: None)[0][:-1, :-1]
 
-    def _exponential(self, rates: Floats, time: float, tick: Callable[[], None]) -> tuple[Floats, Floats, Floats, float, float]:
+    def _exponential(
+        self, rates: Floats, time: float, tick: Callable[[], None]
+    ) -> tuple[Floats, Floats, Floats, float, float]:
         """P(t), ∫P dt and ∫t P dt (the last two times the observer), the truncation bound and the rounding."""
         between, gone = self._jumps.between(rates)
         out = np.append(self._jumps.outflow(rates), 0.0)

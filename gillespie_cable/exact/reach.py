@@ -54,7 +54,9 @@ def _firing(row: Row, box: Box) -> np.ndarray | None:
     spans = [range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(box, row.condition, strict=True)]
     if not all(spans):
         return None
-    window = tuple(slice(span.start, span.stop) if n > 1 else slice(None) for span, n in zip(spans, row.factor.shape, strict=True))
+    window = tuple(
+        slice(span.start, span.stop) if n > 1 else slice(None) for span, n in zip(spans, row.factor.shape, strict=True)
+    )
     positive = row.factor[window] > 0
     return positive if positive.any() else None
 
@@ -92,7 +94,11 @@ def reach_within_memory(cable: Cable, name: str, with_dead: bool, cost: Callable
         digits = cable.cells * (heem + iecp + atp + leem * (cable.spacing - 1))
         count, needed = f"up to 10^{digits:.0f}", 0.0
     per_state = cost([1, 1000] * 3 + [1]) / 1e9
-    memory = resources.size_text(needed) if digits < 18 and needed else f"about 10^{digits + math.log10(per_state):.0f} bytes"
+    memory = (
+        resources.size_text(needed)
+        if digits < 18 and needed
+        else f"about 10^{digits + math.log10(per_state):.0f} bytes"
+    )
     fitting = max(free / per_state, 1)
     cells = min(int(cable.cells * math.log10(fitting) / max(digits, 1)), cable.cells - 1)
     raise TooLargeError(

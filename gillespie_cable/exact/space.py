@@ -85,7 +85,10 @@ class Space:
                 iecp, atp, weight = (cable.mixtures[cable.mixture_of[site]] if cable.mixture_of[site] >= 0 else fixed).T
                 digit = (iecp - reach.iecp[site].start) * len(reach.atp[site]) + atp - reach.atp[site].start
                 vectors.append(np.bincount(digit.astype(int), weight, self.axes[2 * site + 1]))
-        return functools.reduce(np.kron, [vector for vector in vectors if len(vector) > 1], np.ones(1))
+        product: Array = np.ones(1)
+        for vector in vectors:
+            product = np.kron(product, vector) if len(vector) > 1 else product
+        return product
 
     def local_states(self, site: int) -> tuple[list[Ints], Array]:
         """The four levels in each state of a site and its two pools, and whether it is alive there."""
@@ -113,7 +116,9 @@ class Space:
             if site not in sites:
                 continue
             levels, alive = self.local_states(site)
-            factor = alive * row.factor[tuple(level * (n > 1) for level, n in zip(levels, row.factor.shape, strict=True))]
+            factor = (
+                alive * row.factor[tuple(level * (n > 1) for level, n in zip(levels, row.factor.shape, strict=True))]
+            )
             for level, span in zip(levels, row.condition, strict=True):
                 factor = factor * ((span.start <= level) & (level < span.stop))
             local = np.flatnonzero(factor)
@@ -126,7 +131,9 @@ class Space:
                 target = self.spread(sites, site, local + (own - 1 - local // after % own) * after)
             else:
                 target = np.full_like(source, GONE)
-            parts.append((source.ravel(), target.ravel(), np.full(source.size, term), factor[local].repeat(source.shape[1])))
+            parts.append(
+                (source.ravel(), target.ravel(), np.full(source.size, term), factor[local].repeat(source.shape[1]))
+            )
         source, target, terms, factors = map(np.concatenate, zip(*parts, strict=True))
         return Jumps(self.size_of(sites), source, target, terms, factors)
 
@@ -136,7 +143,9 @@ class Space:
         rows, columns, values = [jumps.term], [jumps.source], [jumps.factor]
         for site in set(sites) & set(self.cell_sites):
             levels, alive = self.local_states(site)
-            digits = [np.zeros_like(alive, int)] + [x - span.start for x, span in zip(levels, self.reach.box(site), strict=True)]
+            digits = [np.zeros_like(alive, int)] + [
+                x - span.start for x, span in zip(levels, self.reach.box(site), strict=True)
+            ]
             for label, digit in zip(("alive", *POOLS), digits, strict=True):
                 local = np.flatnonzero(alive | (label in ("heem", "leem")))
                 states = self.spread(sites, site, local)

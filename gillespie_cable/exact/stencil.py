@@ -103,7 +103,10 @@ class Stencil:
     def step(self, old: Floats, new: Floats, total: Floats, weight: float) -> Floats:
         """Fill `new` with the step from `old`, add `weight × old` to `total`, and return the observables of `old`."""
         vectors = _Vectors(old, new, total, self._left_sums, self._right_sums.ravel())
-        jobs = [self._executor.submit(_step, self._halves, vectors, weight, self._edges, *share) for share in self._shares[1:]]
+        jobs = [
+            self._executor.submit(_step, self._halves, vectors, weight, self._edges, *share)
+            for share in self._shares[1:]
+        ]
         _step(self._halves, vectors, weight, self._edges, *self._shares[0])
         for job in jobs:
             job.result()

@@ -100,7 +100,9 @@ class Curves:
             series = (cable.series[table[cable.group[site], row.slot]] for table in (cable.constant, cable.environment))
             rates[:, term] = np.prod([values_at(one, self._edges[:-1]) for one in series], axis=0)
             levels = self.levels[site][:, self._source[jumps]]
-            factors[jumps] = row.factor[tuple(level * (n > 1) for level, n in zip(levels, row.factor.shape, strict=True))]
+            factors[jumps] = row.factor[
+                tuple(level * (n > 1) for level, n in zip(levels, row.factor.shape, strict=True))
+            ]
         return rates, factors
 
     def _scales_with(self, parameter: Parameter) -> np.ndarray:
@@ -120,7 +122,9 @@ class Curves:
         if not self._has_laws:
             return self._base
         try:
-            return self._tables(self._unit.replace({p.key: x for p, x in zip(self.free, values, strict=True) if p.in_law}))
+            return self._tables(
+                self._unit.replace({p.key: x for p, x in zip(self.free, values, strict=True) if p.in_law})
+            )
         except CableError as error:
             raise OutOfRange(str(error)) from None
 

@@ -70,11 +70,15 @@ def fit(
     return _outcome(scenario, likelihood, best, bounds)
 
 
-def _with_free_start(scenario: Scenario, chosen: list[Any], data: measurements.Measurements) -> tuple[Scenario, Likelihood]:
+def _with_free_start(
+    scenario: Scenario, chosen: list[Any], data: measurements.Measurements
+) -> tuple[Scenario, Likelihood]:
     if scenario.cells > 1:
         raise CableError(f"{scenario.name}: π0 can be fitted for one cell only; for a cable use --known-start")
     cable = Cable(scenario)
-    mixture = cable.mixtures[cable.mixture_of[1]] if cable.mixture_of[1] >= 0 else np.array([[*cable.initial[1, 1:], 1.0]])
+    mixture = (
+        cable.mixtures[cable.mixture_of[1]] if cable.mixture_of[1] >= 0 else np.array([[*cable.initial[1, 1:], 1.0]])
+    )
     means = dict(zip(_INNER, mixture[:, 2] @ mixture[:, :2], strict=True))
     first = {
         pool: min(max(float(level), 0.0), cable.capacity[POOLS.index(pool)])
@@ -87,7 +91,9 @@ def _with_free_start(scenario: Scenario, chosen: list[Any], data: measurements.M
     # The narrowest distribution with these means: on the two levels around each.
     levels, alive = curves.space.local_states(1)
     centre = [cable.initial[1, 0], *((means | first)[pool] for pool in _INNER), cable.initial[2, 0]]
-    narrow = alive * np.prod([(1 - abs(level - float(x))).clip(0) for level, x in zip(levels, centre, strict=True)], axis=0)
+    narrow = alive * np.prod(
+        [(1 - abs(level - float(x))).clip(0) for level, x in zip(levels, centre, strict=True)], axis=0
+    )
     return scenario, Likelihood(curves, narrow, first)
 
 
@@ -96,7 +102,9 @@ def _outcome(scenario: Scenario, likelihood: Likelihood, best: Point, bounds: li
     values = likelihood.values(best.position).tolist()
     overrides: dict[str, Any] = {p.key: value for p, value in zip(curves.free, values, strict=True)}
     if likelihood.free_start:
-        overrides["initial.mixture"] = [[*curves.levels[1, 1:3, k].tolist(), best.start[k]] for k in np.flatnonzero(best.start)]
+        overrides["initial.mixture"] = [
+            [*curves.levels[1, 1:3, k].tolist(), best.start[k]] for k in np.flatnonzero(best.start)
+        ]
     scenario = scenario.replace(overrides)
     solution = solve(scenario, progress=False)
     scales = {pool: unit(scenario, pool)[0] for pool in data.pools}
@@ -107,21 +115,32 @@ def _outcome(scenario: Scenario, likelihood: Likelihood, best: Point, bounds: li
     notes = [note for name, interval in intervals.items() if (note := _verdict(name, interval))]
     if likelihood.free_start and "iecp" not in data.pools:
         stored = curves.levels[1, 1] @ best.start
-        fed = sum(solution.mean[name][-1, 0] for name, row in CELL_CHANNELS.items() if row.iecp > 0 and name in solution.mean)
+        fed = sum(
+            solution.mean[name][-1, 0] for name, row in CELL_CHANNELS.items() if row.iecp > 0 and name in solution.mean
+        )
         if stored > max(fed, 0.5):
             notes.append(
-                f"NADH is not measured, and the fitted start hides {stored:.3g} electrons in the IECP while the cell takes "
-                f"up {fed:.3g}: the curve runs on that store, not on the donor. Measure NADH, or use --known-start."
+                f"NADH is not measured, and the fitted start hides {stored:.3g} electrons in the IECP while the cell "
+                f"takes up {fed:.3g}: the curve runs on that store, not on the donor. "
+                "Measure NADH, or use --known-start."
             )
     if any(best.position >= likelihood.upper - 1e-3) and not bounds:
         notes += [_verdict(names[k], (0.0, None)) for k in np.flatnonzero(best.position >= likelihood.upper - 1e-3)]
     rms = {pool: float(np.sqrt(np.nanmean((fitted[pool] - measured[pool]) ** 2))) for pool in data.pools}
-    return Fit(dict(zip(names, values, strict=True)), intervals, best.cost, rms, notes, scenario, data.time, measured, fitted)
+    return Fit(
+        dict(zip(names, values, strict=True)), intervals, best.cost, rms, notes, scenario, data.time, measured, fitted
+    )
 
 
 def _verdict(name: str, interval: profiles.Interval) -> str:
     low, high = interval
     if high is None or low is None:
-        side = f"only that it is above {low:.3g}" if low else f"only that it is below {high:.3g}" if high else "nothing about it"
+        side = (
+            f"only that it is above {low:.3g}"
+            if low
+            else f"only that it is below {high:.3g}"
+            if high
+            else "nothing about it"
+        )
         return f"The data do not determine {name}: they say {side}."
     return f"The data do not tell {name} from 0: they say only that it is below {high:.3g}." if low == 0 else ""

@@ -52,16 +52,18 @@ class Likelihood:
             space = curves.space
             levels = curves.levels[1].astype(float)
             self.candidates = np.flatnonzero(
-                space.local_states(1)[1] & (levels[0] == space.cable.initial[1, 0]) & (levels[3] == space.cable.initial[2, 0])
+                space.local_states(1)[1]
+                & (levels[0] == space.cable.initial[1, 0])
+                & (levels[3] == space.cable.initial[2, 0])
             )
             centred = [levels[POOLS.index(pool), self.candidates] - mean for pool, mean in first.items()]
             self.constraints = np.array([np.ones(len(self.candidates)), *centred])
 
     def values(self, position: Floats) -> Floats:
-        return np.sign(position) * np.expm1(abs(position)) * self.scale
+        return np.asarray(np.sign(position) * np.expm1(abs(position)) * self.scale)
 
     def position(self, values: Floats) -> Floats:
-        return np.sign(values) * np.log1p(abs(values) / self.scale)
+        return np.asarray(np.sign(values) * np.log1p(abs(values) / self.scale))
 
     def evaluate(self, position: Floats, free_start: bool) -> tuple[Point, Floats | None]:
         """The point, and an orthonormal basis of the residuals that a change of π0 would absorb."""
@@ -86,9 +88,11 @@ class Likelihood:
         """Exact at fixed π0. With Kaufman's projection for a free one, the gradient is still exact."""
         slopes = self.curves.predict(self.values(point.position), point.start, moving)[1:].T
         slopes = slopes * (np.exp(abs(point.position)) * self.scale)[list(moving)]
-        return slopes if absorbed is None else slopes - absorbed @ (absorbed.T @ slopes)
+        return np.asarray(slopes if absorbed is None else slopes - absorbed @ (absorbed.T @ slopes))
 
-    def minimise(self, position: Floats, moving: Sequence[int], free_start: bool, tolerance: float, most: int = 100) -> Point | None:
+    def minimise(
+        self, position: Floats, moving: Sequence[int], free_start: bool, tolerance: float, most: int = 100
+    ) -> Point | None:
         """The best point met on the way down from `position`, or None if the model fails there."""
         moving = list(moving)
         try:

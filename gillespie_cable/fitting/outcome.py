@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Fit:
-    """`cost` is half the sum of squared residuals in levels; `residual_rms`, `measured` and `fitted` are in measured units.
+    """`cost` is half the sum of squared residuals in levels. The other residuals and series are in measured units.
 
     An end of an interval is None where the data set no bound. `notes` says what the data leave undetermined.
     `scenario` has the fitted rates and π0, and the measured times as its samples.

@@ -59,7 +59,9 @@ def _assemble(c: Chain, interval: int) -> float:
             if layer:
                 rate += c.rates[term] * c.factor[layer * c.jumps + jump]
             c.matrix[base + c.source[jump]] -= rate
-            c.matrix[base + (c.band[jump] * c.size + c.write[jump] if jump < c.banded else c.bands * c.size + jump)] += rate
+            c.matrix[
+                base + (c.band[jump] * c.size + c.write[jump] if jump < c.banded else c.bands * c.size + jump)
+            ] += rate
     pace = 0.01 / c.span[interval]
     for x in range(c.size):
         pace = max(pace, -c.matrix[x])

@@ -39,7 +39,9 @@ def polish(likelihood: Likelihood, position: Floats, moving: list[int]) -> Point
     if tiny := [index for index in moving if 0 < best.position[index] < 1e-2]:
         snapped = best.position.copy()
         snapped[tiny] = 0
-        other = likelihood.minimise(snapped, [index for index in moving if snapped[index]], likelihood.free_start, _FINE)
+        other = likelihood.minimise(
+            snapped, [index for index in moving if snapped[index]], likelihood.free_start, _FINE
+        )
         if other is not None and other.cost <= best.cost * (1 + 1e-10):
             return other
     return best

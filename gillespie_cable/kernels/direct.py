@@ -9,9 +9,9 @@ Slivers matter only where rates span some 15 orders of magnitude, and then the s
 import math
 from typing import Any
 
-from numpy import int64, uint64
+from numpy import uint64
 
-from .intrinsics import Pointer, four_registers, multiply_high, opaque, prefetch, rarely
+from .intrinsics import Pointer, four_registers, int64, multiply_high, opaque, prefetch, rarely
 from .jit import inline, subroutine
 from .layout import DEAD, FAN, HERE, JOINT, NEXT, RULE, TABLE, Model, Work
 from .sites import joint_place, kill, levels_at, tally
@@ -63,7 +63,9 @@ def _reweigh(m: Model, w: Work, site: int, scale: float, narrow: bool) -> Any:
         for slot in range(m.rule_count[group]):
             rule = m.first_rule[group] + slot * RULE
             if m.rules[rule + JOINT]:
-                w.scratch[slot] *= m.joint_factors[int64(m.rules[rule + TABLE]) + joint_place(m, w, site * stride, rule)]
+                w.scratch[slot] *= m.joint_factors[
+                    int64(m.rules[rule + TABLE]) + joint_place(m, w, site * stride, rule)
+                ]
         rates, first = w.scratch, int64(0)
     old, total, k = w.sums[(site + 1) * slots - 1], 0, 0
     while True:
@@ -166,7 +168,16 @@ def _correct(m: Model, w: Work, stream: Pointer, site: int, total: int, slots: i
 
 @inline
 def _advance(
-    m: Model, w: Work, start: float, span: float, elapsed: float, hazard: float, total: int, scale: float, limit: int, narrow: bool
+    m: Model,
+    w: Work,
+    start: float,
+    span: float,
+    elapsed: float,
+    hazard: float,
+    total: int,
+    scale: float,
+    limit: int,
+    narrow: bool,
 ) -> tuple[float, float, int, int, int]:
     stream = four_registers()
     copy_state(w.stream, stream)

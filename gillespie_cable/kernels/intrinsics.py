@@ -9,6 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 Pointer = Any  # indexed like a flat array, but with no test for negative indices
+int64: Any = types.int64  # a cast in compiled code, where an int is one already
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
@@ -82,7 +83,7 @@ def read_flag(builder: Any, pointer: Any) -> Any:
 
 @_operation(types.int64, types.int64)
 def opaque(builder: Any, value: Any) -> Any:
-    """The value, with its origin hidden so that the compiler neither turns a mask into a branch nor unrolls a short loop."""
+    """The value with its origin hidden, so that no mask is turned into a branch and no short loop unrolled."""
     return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", [value], side_effect=False)
 
 

@@ -44,7 +44,9 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """A part of a kernel."""
-    return cast(F, numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return cast(
+        F, numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    )
 
 
 def subroutine(function: F) -> F:

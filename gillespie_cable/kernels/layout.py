@@ -115,7 +115,7 @@ class Work(NamedTuple):
 class Output(NamedTuple):
     """Where a batch of trajectories goes."""
 
-    count: int
+    trajectories: int
     kept: int
     samples: int
     summed: bool  # otherwise the batch is one trajectory, left in `record`

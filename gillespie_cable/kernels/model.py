@@ -202,7 +202,8 @@ def _zeros(size: int, dtype: Any) -> Array:
     length = size * np.dtype(dtype).itemsize
     raw = np.zeros(length + 2 * _ALIGNMENT, np.uint8)
     skip = -raw.ctypes.data % _ALIGNMENT
-    return raw[skip : skip + length].view(dtype)
+    aligned: Array = raw[skip : skip + length].view(dtype)
+    return aligned
 
 
 def _aligned(array: Array) -> Array:
@@ -234,7 +235,9 @@ def _work_sizes(m: Model) -> dict[str, tuple[int, Any]]:
 
 
 def _work_lengths(model: Model) -> list[int]:
-    return [-(-size * np.dtype(dtype).itemsize // _ALIGNMENT) * _ALIGNMENT for size, dtype in _work_sizes(model).values()]
+    return [
+        -(-size * np.dtype(dtype).itemsize // _ALIGNMENT) * _ALIGNMENT for size, dtype in _work_sizes(model).values()
+    ]
 
 
 def work_bytes(model: Model) -> int:
@@ -244,5 +247,7 @@ def work_bytes(model: Model) -> int:
 def workspace(model: Model) -> Work:
     """In one block, which NumPy puts on huge pages if it is large: a long cable is read at random."""
     blocks = np.split(_zeros(work_bytes(model), np.uint8), np.cumsum(_work_lengths(model)))
-    arrays = {name: block.view(dtype) for block, (name, (_, dtype)) in zip(blocks, _work_sizes(model).items(), strict=False)}
+    arrays = {
+        name: block.view(dtype) for block, (name, (_, dtype)) in zip(blocks, _work_sizes(model).items(), strict=False)
+    }
     return Work(levels=arrays["words"].view(np.uint16), tallies=arrays["words"].view(np.uint8), **arrays)

@@ -50,7 +50,12 @@ def branch(stream: Pointer, lanes: Pointer, count: int) -> None:
 def vector_bits(lanes: Pointer, number: int) -> Any:
     """`bits` from each of a vector of generators."""
     at = number * 4 * WIDTH
-    a, b, c, counter = load(lanes, at), load(lanes, at + WIDTH), load(lanes, at + 2 * WIDTH), load(lanes, at + 3 * WIDTH)
+    a, b, c, counter = (
+        load(lanes, at),
+        load(lanes, at + WIDTH),
+        load(lanes, at + 2 * WIDTH),
+        load(lanes, at + 3 * WIDTH),
+    )
     result = a + b + counter
     store(lanes, at, b ^ (b >> 11))
     store(lanes, at + WIDTH, c + (c << 3))

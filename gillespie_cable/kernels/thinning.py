@@ -7,9 +7,9 @@ Each of the two choices gets 64 random bits, so a row 10^12 times rarer than ano
 
 from typing import Any
 
-from numpy import int64, uint64
+from numpy import uint64
 
-from .intrinsics import opaque, prefetch, rarely
+from .intrinsics import int64, opaque, prefetch, rarely
 from .jit import inline
 from .layout import AHEAD, CANDIDATES, DEAD, FORBIDDEN, HERE, LEVEL, NEXT, RULE, TABLE, TALLY, Model, Work
 from .sites import joint_place, kill, tally

@@ -6,11 +6,11 @@ of changing. It looks only at the trajectory's own past, and the process is Mark
 
 import math
 
-from numpy import int64, uint64
+from numpy import uint64
 
 from . import costs, direct, thinning
 from .costs import AUTO, DIRECT, THINNING
-from .intrinsics import pointers, read_flag
+from .intrinsics import int64, pointers, read_flag
 from .jit import inline, kernel
 from .layout import DEAD, Model, Output, Work
 from .sites import count_of, levels_at
@@ -156,7 +156,7 @@ def run_batch(model: Model, work: Work, output: Output) -> int:
     """Simulate a batch of trajectories. Returns the number of events, or -1 if told to stop."""
     m, w, out = pointers(model), pointers(work), pointers(output)
     events = 0
-    for index in range(out.count):
+    for index in range(out.trajectories):
         for k in range(3):
             w.stream[k] = out.states[4 * index + k]
         w.stream[3] = uint64(1)

@@ -30,7 +30,9 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     """An index of WIDTH stands for zero."""
-    return builder.shuffle_vector(vector, ir.Constant(vector.type, None), ir.Constant(ir.VectorType(_I32, WIDTH), order))
+    return builder.shuffle_vector(
+        vector, ir.Constant(vector.type, None), ir.Constant(ir.VectorType(_I32, WIDTH), order)
+    )
 
 
 def _splat(builder: Any, value: Any) -> Any:
@@ -107,11 +109,13 @@ def _running_sum(context: Any, vector: Any) -> Any:
 
 
 def _last(context: Any, vector: Any) -> Any:
-    return types.int64(vector), lambda context, builder, signature, values: builder.extract_element(values[0], _I32(WIDTH - 1))
+    return types.int64(vector), lambda context, builder, signature, values: builder.extract_element(
+        values[0], _I32(WIDTH - 1)
+    )
 
 
 def _round_up(context: Any, vector: Any) -> Any:
-    """Floats from 0 to 2^52 as integers. Adding 2^52 leaves one in the low bits, on CPUs with no such conversion too."""
+    """Floats from 0 to 2^52 as integers. Adding 2^52 leaves one in the low bits, which any CPU can do."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         ceil = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_FLOATS, [_FLOATS]), "llvm.ceil.v8f64")

@@ -60,7 +60,9 @@ def describe(result: Result) -> str:
 def band(panel: Any, x: Floats, mean: Floats, std: Floats, top: float, **line: Any) -> None:
     panel.plot(x, mean, marker="o" if len(x) < 8 else "", **line)
     if np.isfinite(std).all():
-        panel.fill_between(x, (mean - std).clip(0), (mean + std).clip(max=top), color=line["color"], alpha=0.2, linewidth=0)
+        panel.fill_between(
+            x, (mean - std).clip(0), (mean + std).clip(max=top), color=line["color"], alpha=0.2, linewidth=0
+        )
 
 
 def save(figure: Figure, path: files.PathLike | None) -> Figure:

@@ -25,7 +25,9 @@ def active_pools(result: Result) -> list[str]:
 def is_mortal(result: Result) -> bool:
     given = checked(result.scenario)
     keys = [channel.key for channel in CELL_CHANNELS.values() if channel.lethal]
-    return any(settings.get(key) for settings in (given.settings, *(zone.settings for zone in given.zones)) for key in keys)
+    return any(
+        settings.get(key) for settings in (given.settings, *(zone.settings for zone in given.zones)) for key in keys
+    )
 
 
 def cell(result: Result) -> Figure:
@@ -97,7 +99,9 @@ def _profile(panel: Any, result: Result) -> None:
             low, high = sorted((covered[0], covered[-1]))
             keys = ", ".join(key.partition(".")[2] for key in zone.settings if "." in key)
             colour = COLOURS[1 + (number - 1) % 5]
-            panel.axvspan(low - 0.5, high + 0.5, color=colour, alpha=0.18, linewidth=0, label=f"zone {number}: {keys[:28]}")
+            panel.axvspan(
+                low - 0.5, high + 0.5, color=colour, alpha=0.18, linewidth=0, label=f"zone {number}: {keys[:28]}"
+            )
     if panel.get_legend_handles_labels()[0]:
         panel.legend(fontsize="x-small", framealpha=0.7)
     panel.set(xlabel="cell", ylabel=label, xlim=(-0.5, cells - 0.5), ylim=(0, None))
