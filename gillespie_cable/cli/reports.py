@@ -107,7 +107,7 @@ def comparison(verdict: Comparison) -> list[str]:
     rows = [["-" if entry[name] is None else entry[name] for name in headings] for entry in verdict.worst[:5]]
     return [
         f"{'They agree' if verdict.agree else 'They DISAGREE'}: {verdict.tests:,} tests on {verdict.trajectories:,} "
-        f"trajectories (seed {verdict.seed}), at a false-alarm rate of {100 * verdict.false_alarm:g}% for all together.",
+        f"trajectories (seed {verdict.seed}), at a false-alarm rate of {100 * verdict.false_alarm:g}% in all.",
         "The worst entries, with p-values corrected for all the tests:",
         *table([headings, *rows]),
         "An error in one entry could have been missed if it is below about (in levels or events):",
