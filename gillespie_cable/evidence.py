@@ -24,7 +24,7 @@ def against_distribution(probabilities: Floats, values: Floats, average: Floats,
         exponent = logs + np.exp(middle)[..., None] * distance
         rising = (np.exp(exponent - exponent.max(axis=-1, keepdims=True)) * distance).sum(axis=-1) > 0
         low, high = np.where(rising, low, middle), np.where(rising, middle, high)
-    bound = special.logsumexp(logs + np.exp(low)[..., None] * distance, axis=-1) - special.logsumexp(logs, axis=-1)
+    bound = np.logaddexp.reduce(logs + np.exp(low)[..., None] * distance, axis=-1) - np.log(probabilities.sum(axis=-1))
     return np.asarray(np.maximum(-n * bound, 0.0))
 
 

@@ -107,6 +107,8 @@ class Draft:
         self.path = path
         self._disk = _Disk(path, "w+" if mode == "w" else "r+")
         self.file = h5py.File(self._disk, mode, rdcc_nbytes=0)
+        self._growing_node = ""
+        self._growing: dict[str, Any] = {}  # held open, since finding a dataset costs more than writing a batch
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -148,19 +150,22 @@ class Draft:
         with self._writing():
             self._fill(self._create(self.file[node], section, name, array, len(array)), 0, array)
 
-    def append(self, node: str, trajectories: Mapping[str, Any]) -> None:
-        """Add kept trajectories after those already there."""
-        group = self.file[node]
-        for name, array in trajectories.items():
-            with self._writing():
-                exists = f"trajectories/{name}" in group
-                dataset = group["trajectories"][name] if exists else self._create(group, "trajectories", name, array, 0)
-                start, numbers = len(dataset), group["trajectories/trajectory"]
-                dataset.resize(start + len(array), axis=0)
-                if len(numbers) < len(dataset):
-                    numbers.resize(len(dataset), axis=0)
-                    numbers[start:] = np.arange(start, len(dataset))
-                self._fill(dataset, start, array, interruptible=array.size > _SLAB_BYTES)
+    def append(self, node: str, trajectories: Mapping[str, Any], expected: int = 0) -> None:
+        """Add kept trajectories after those already there. `expected` is how many there will be in the end."""
+        if not trajectories:
+            return
+        with self._writing():
+            if node != self._growing_node:
+                root, self._growing_node = self.file[node], node
+                self._growing = {
+                    name: self._create(root, "trajectories", name, array, max(expected, len(array)))
+                    for name, array in trajectories.items()
+                } | {"trajectory": root["trajectories/trajectory"]}
+            start = len(self._growing["trajectory"])
+            stop = start + len(trajectories["atp"])
+            for name, array in {"trajectory": np.arange(start, stop), **trajectories}.items():
+                self._growing[name].resize(stop, axis=0)
+                self._fill(self._growing[name], start, array, interruptible=array.size > _SLAB_BYTES)
 
     def _fill(self, dataset: Any, start: int, array: Any, *, interruptible: bool = True) -> None:
         rows = dataset.chunks[0] * max(_SLAB_BYTES // (dataset.chunks[0] * array.nbytes // len(array)), 1)
@@ -179,8 +184,8 @@ class Draft:
 
     def _create(self, root: Any, section: str, name: str, array: Any, length: int) -> Any:
         group = root[section] if section in root else root.create_group(section, track_order=True)
-        shape, growing = (length, *array.shape[1:]), section == "trajectories"
-        chunks = [1024 if growing else length, *shape[1:]]
+        growing = section == "trajectories"
+        shape, chunks = (0 if growing else length, *array.shape[1:]), [length, *array.shape[1:]]
         for axis in range(len(chunks)):
             budget = _CHUNK_BYTES // (8 if growing and axis == 0 else 1)  # appending rewrites a part-filled chunk
             chunks[axis] = max(min(chunks[axis], budget // (array.dtype.itemsize * math.prod(chunks[axis + 1 :]))), 1)
@@ -189,7 +194,7 @@ class Draft:
         for axis, dimension in enumerate(dimensions(section, name)):
             home = root if dimension in ("time", "cell") else group
             if dimension not in home:
-                extent = {"maxshape": (None,), "chunks": (4096,)} if growing else {}
+                extent = {"maxshape": (None,), "chunks": (min(length, 4096),)} if growing else {}
                 self._scale(home, dimension, np.arange(shape[axis]), **extent)
             dataset.dims[axis].attach_scale(home[dimension])
         return dataset

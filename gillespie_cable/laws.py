@@ -61,6 +61,11 @@ def environment_factor(law: Law, parameters: Mapping[str, float], donor: Floats,
     return np.broadcast_to(_evaluate(law, given, parameters, names), donor.shape)
 
 
+def uses(law: Law, parameters: Mapping[str, float]) -> tuple[str, ...]:
+    """The names that a law depends on. Stored values depend on no parameter."""
+    return () if isinstance(law, dict) else _names(law, [*POOLS, *CAPACITIES, *CONCENTRATIONS, *parameters])
+
+
 def _names(law: Law, known: list[str]) -> tuple[str, ...]:
     if isinstance(law, str):
         return expressions.parse(law, known).names

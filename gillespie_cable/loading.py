@@ -9,7 +9,7 @@ from typing import Any
 from . import documents, text
 from .errors import CableError, located, shown, suggestion
 from .files import PathLike
-from .scenario import Scenario
+from .scenario import Scenario, warn_of_idle_parameters
 
 ScenarioLike = Scenario | PathLike
 
@@ -57,7 +57,7 @@ def load_scenario(source: PathLike, *, overrides: Mapping[str, Any] | None = Non
         for key, value in (overrides or {}).items():
             documents.assign(document, key, value)
         documents.fold_files(document, path.parent)
-    return Scenario(document, name=name)
+    return warn_of_idle_parameters(Scenario(document, name=name), overrides or {})
 
 
 def stored_options(source: ScenarioLike) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from .kernels.costs import METHODS
 from .kernels.model import pack, work_bytes
 from .moments import Moments
 from .output import Output
-from .progress import Progress
+from .progress import Notice, Progress
 from .result import Result, write_statistics
 from .scenario import Scenario, checked
 from .workers import Cluster, Threads, Workers
@@ -110,7 +110,7 @@ class Run:
             raise CableError(f"{self.output.name}: keeps {have:,} of its {done:,} trajectories; leave --keep out")
         with hdf5.reading(self.output.name):
             self.moments.restore(hdf5.datasets(group, "state"), done, int(group.attrs["events"]))
-        self.output.draft.append(self.node, kept)
+        self.output.draft.append(self.node, kept, self.kept)
 
     def result(self) -> Result:
         done = self.moments.count
@@ -128,8 +128,10 @@ class Run:
         jobs: deque[Any] = deque()
         try:
             jobs.append(workers.submit(Order(0, 0, 0)))  # compiles or loads the kernel, outside the timing
-            while workers.wait(jobs[0], 0.05) is None:
-                interrupts.poll()
+            with Notice("compiling the kernels, which is done once", show=self.options.progress) as notice:
+                while workers.wait(jobs[0], 0.05) is None:
+                    notice.update()
+                    interrupts.poll()
             jobs.clear()
             self.moments.warm_up()
             started, events = time.perf_counter(), self.moments.events
@@ -180,11 +182,13 @@ class Run:
         largest = _LARGEST_BATCH if 4 * self._record_bytes <= _BATCH_BYTES else 1
         while self.moments.count < total:
             while ordered < total and len(jobs) < min(window, 3 * workers.count):
-                count = min(size, -(-(total - ordered) // (2 * workers.count)))
+                # Batches shrink towards the end, so that the workers finish together.
+                count = min(size, max(-(-(total - ordered) // (2 * workers.count)), size // 8), total - ordered)
                 if ordered < self.kept:
                     count = min(count, max(_BATCH_BYTES // 4 // self._kept_bytes, 1))
                 jobs.append(workers.submit(Order(ordered, count, min(max(self.kept - ordered, 0), count))))
                 ordered += count
+            before = self.moments.count
             if batch := workers.wait(jobs[0], 0.05):
                 jobs.popleft()
                 pace = batch.count / max(batch.seconds, 1e-6)
@@ -192,18 +196,16 @@ class Run:
                 self._take(batch)
                 del batch
             partial = [done for job in jobs if (done := workers.progress(job)) is not None]
-            bar.update(self.moments.count + sum(partial))
+            if partial or self.moments.count > before:  # a cluster says nothing until a batch ends
+                bar.update(self.moments.count + sum(partial))
             interrupts.poll()
             if self.output and self.output.due and (self.moments.count < total or self.node != "/"):
                 self.checkpoint()
-                bar.restart_pace()
-            if not partial and self.options.client is not None and size == 1:
-                bar.restart_pace()  # a worker says nothing until its trajectory ends
 
     def _take(self, batch: Batch) -> None:
         self._whole = False
         if self.output:
-            self.output.draft.append(self.node, batch.kept)
+            self.output.draft.append(self.node, batch.kept, self.kept)
             self.output.unsaved = True
         else:
             for name, array in batch.kept.items():

@@ -11,7 +11,7 @@ from . import documents, laws, schema, zones
 from .arrays import Floats
 from .channels import CELL_CHANNELS, POOLS, Channel
 from .documents import Document
-from .errors import CableError, located
+from .errors import CableError, located, warn
 from .schedules import switch_times, values_at
 from .zones import Settings, Zone
 
@@ -153,7 +153,7 @@ class Scenario:
         with located(self.name):
             for key, value in overrides.items():
                 documents.assign(document, key, value)
-        return Scenario(document, name=self.name)
+        return warn_of_idle_parameters(Scenario(document, name=self.name), overrides)
 
     def to_dict(self) -> Document:
         """The tables as given, with schedules from files folded in."""
@@ -192,6 +192,17 @@ class Scenario:
 
 def checked(scenario: Scenario) -> Checked:
     return scenario._checked
+
+
+def warn_of_idle_parameters(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """Setting a parameter that no law names is a typing error, or a law that is now a table of values."""
+    given = checked(scenario)
+    if changed := [name for name in given.parameters if f"parameters.{name}" in overrides]:
+        own = [law for key, law in given.settings.items() if key.startswith("laws.")]
+        used = {name for law in own for name in laws.uses(law, given.parameters)}
+        for name in sorted(set(changed) - used):
+            warn(f"{scenario.name}: no law depends on parameters.{name}, so setting it changes nothing")
+    return scenario
 
 
 def unit(scenario: Scenario, name: str) -> tuple[float, str]:

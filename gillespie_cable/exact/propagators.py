@@ -104,7 +104,7 @@ class Squaring:
             if offset > now:
                 if (key := gap_key(offset - now)) not in known:
                     known = dict(list(known.items())[-1:])
-                    known[key] = self._exponential(rates, offset - now, lambda now=now: report(now))  # type: ignore[misc]
+                    known[key] = self._exponential(rates, offset - now)
                 matrix, dwell, weighted, tail, noise = known[key]
                 first = first + state @ weighted + now * (state @ dwell)
                 integral, state = integral + state @ dwell, state @ matrix
@@ -114,11 +114,9 @@ class Squaring:
         return Passage(state[:-1], np.array(moments), truncation, rounding)
 
     def matrix(self, rates: Floats, time: float) -> Floats:
-        return self._exponential(rates, time, lambda: None)[0][:-1, :-1]
+        return self._exponential(rates, time)[0][:-1, :-1]
 
-    def _exponential(
-        self, rates: Floats, time: float, tick: Callable[[], None]
-    ) -> tuple[Floats, Floats, Floats, float, float]:
+    def _exponential(self, rates: Floats, time: float) -> tuple[Floats, Floats, Floats, float, float]:
         """P(t), ∫P dt and ∫t P dt (the last two times the observer), the truncation bound and the rounding."""
         between, gone = self._jumps.between(rates)
         out = np.append(self._jumps.outflow(rates), 0.0)
@@ -136,7 +134,6 @@ class Squaring:
             matrix[np.diag_indices(size)] += weights[k]
             dwell = chain @ dwell + beyond[k + 1] / pace * self._observer
             weighted = chain @ weighted + (k + 1) * beyond[k + 2] / pace / pace * self._observer
-            tick()
         for left in range(squarings, 0, -1):
             weighted = weighted + matrix @ (weighted + step * dwell)
             dwell = dwell + matrix @ dwell
@@ -144,7 +141,6 @@ class Squaring:
             matrix = matrix @ matrix
             matrix /= matrix.sum(axis=1, keepdims=True)
             step *= 2
-            tick()
         truncation = min(math.ldexp(float(beyond[_TAYLOR_TERMS]), min(squarings, 1000)), 1.0)
         return matrix, dwell, weighted, truncation, EPSILON * math.sqrt(size) * (squarings + _TAYLOR_TERMS)
 

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import Floats
 from ..cable import Cable
 from ..channels import CHANNELS, POOLS
 from ..errors import CableError, TooLargeError, suggestion
 from ..exact.space import Space, assembled_bytes
+from ..kernels.vectors import WIDTH
 from ..scenario import Scenario, checked
 from ..schedules import switch_times, values_at
 from . import passes
@@ -17,6 +19,7 @@ from .measurements import Measurements
 
 MAX_STATES = 200_000
 _MOST_STEPS = 1e7
+_ENTRIES, _NEGLIGIBLE = 20, 1e-13  # how often `response` cuts its basis down, and what it drops
 
 
 class OutOfRange(CableError):
@@ -75,32 +78,35 @@ class Curves:
 
         jumps = space.jumps()
         lethal = np.array([row.channel.lethal for _, row in space.terms], bool)[jumps.term]
-        order = np.argsort(lethal, kind="stable")
-        self._source, self._target, self._term = jumps.source[order], jumps.target[order], jumps.term[order]
-        self._banded = int((~lethal).sum())
-        shifts, band = np.unique((self._target - self._source)[: self._banded], return_inverse=True)
-        self._shifts, self._band = np.pad(shifts, (1, -(len(shifts) + 1) % 4)), band + 1
+        self._source, self._term = jumps.source, jumps.term
+        self._deaths = np.column_stack([jumps.source, jumps.target, jumps.term])[lethal]
+        shifts, band = np.unique((jumps.target - jumps.source)[~lethal], return_inverse=True)
+        self._shifts, self._band = np.append(0, shifts), np.zeros(len(space.terms), np.int64)
+        self._band[jumps.term[~lethal]] = band + 1
+        self._size, self._margin = -(-space.size // WIDTH) * WIDTH, -(-int(abs(self._shifts).max()) // WIDTH) * WIDTH
 
         self.levels = np.zeros((cable.sites, len(POOLS), space.size), np.uint16)
         for site in range(cable.sites):
             local, alive = space.local_states(site)
             states = space.spread(range(cable.sites), site, np.arange(len(alive)))
             self.levels[site][:, states] = np.array(local)[..., None]
-        self.means = self.levels[cable.cell_sites].mean(axis=0)[[POOLS.index(pool) for pool in data.pools]]
+        means = self.levels[cable.cell_sites].mean(axis=0)[[POOLS.index(pool) for pool in data.pools]]
+        self._means = np.pad(means, ((0, 0), (0, self._size - space.size)))
 
         self._base = self._tables(self._unit)
         self._scaled = np.array([self._scales_with(p) for p in free])
 
     def _tables(self, scenario: Scenario) -> tuple[Floats, Floats]:
-        """Rates by interval and term, and factors by jump."""
+        """Rates by interval and term, and factors by term and state."""
         cable, rates = Cable(scenario), np.zeros((len(self._edges) - 1, len(self.space.terms)))
-        factors, rows = np.zeros(len(self._term)), {row.channel: row for row in cable.rows}
+        factors = np.zeros((len(self.space.terms), self._size + 2 * self._margin))
+        rows = {row.channel: row for row in cable.rows}
         for term, (site, like) in enumerate(self.space.terms):
-            row, jumps = rows[like.channel], self._term == term
+            row, states = rows[like.channel], self._source[self._term == term]
             series = (cable.series[table[cable.group[site], row.slot]] for table in (cable.constant, cable.environment))
             rates[:, term] = np.prod([values_at(one, self._edges[:-1]) for one in series], axis=0)
-            levels = self.levels[site][:, self._source[jumps]]
-            factors[jumps] = row.factor[
+            levels = self.levels[site][:, states]
+            factors[term, self._margin + states] = row.factor[
                 tuple(level * (n > 1) for level, n in zip(levels, row.factor.shape, strict=True))
             ]
         return rates, factors
@@ -114,8 +120,7 @@ class Curves:
 
     def exposure(self, index: int) -> float:
         """The most events in a cell that a constant of 1 could cause over the measurements."""
-        peaks = np.zeros(len(self.space.terms))
-        np.maximum.at(peaks, self._term, self._base[1])
+        peaks = self._base[1].max(axis=1)
         return float((np.diff(self._edges) @ self._base[0] * peaks * self._scaled[index]).max(initial=0))
 
     def _with_laws(self, values: Floats) -> tuple[Floats, Floats]:
@@ -127,21 +132,6 @@ class Curves:
             )
         except CableError as error:
             raise OutOfRange(str(error)) from None
-
-    def _layers(self, values: Floats, wrt: Sequence[int]) -> tuple[Floats, Floats]:
-        """Rates and factors, each followed by its derivatives."""
-        unit, factor = self._with_laws(values)
-        scale = np.where(self._scaled, values[:, None], 1.0).prod(axis=0)
-        rates, factors = [unit * scale], [factor]
-        if not np.diff(self._edges) @ rates[0].sum(axis=1) * factor.max(initial=0) < _MOST_STEPS:
-            raise OutOfRange("these rates are too fast to fit over this time: over 10^7 events")
-        for index in wrt:
-            if self.free[index].in_law:
-                slope = self._law_slope(values, index)
-                rates, factors = [*rates, slope[0] * scale], [*factors, slope[1]]
-            else:
-                rates, factors = [*rates, unit * self._scaled[index]], [*factors, 0 * factor]
-        return np.array(rates), np.array(factors)
 
     def _law_slope(self, values: Floats, index: int) -> list[Floats]:
         """A law may be any Python function, so its table is differenced; the master equation is not."""
@@ -155,26 +145,48 @@ class Curves:
         return [(x - y) / (a - b or 1) for x, y in zip(above, below, strict=True)]
 
     def _chain(self, values: Floats, wrt: Sequence[int], vectors: Floats, adjoint: bool) -> passes.Chain:
-        rates, factors = self._layers(values, wrt)
-        size, margin, layers, bands = self.space.size, int(abs(self._shifts).max()), len(rates), len(self._shifts)
-        read, write = (self._target, self._source) if adjoint else (self._source, self._target)
+        unit, factor = self._with_laws(values)
+        scale = np.where(self._scaled, values[:, None], 1.0).prod(axis=0)
+        rates, factors, table, span = [unit * scale], [factor], [0], np.diff(self._edges)
+        if not span @ rates[0] @ factor.max(axis=1) < _MOST_STEPS:
+            raise OutOfRange("these rates are too fast to fit over this time: over 10^7 events")
+        for index in wrt:
+            if self.free[index].in_law:
+                slope = self._law_slope(values, index)
+                rates, factors, table = [*rates, slope[0] * scale], [*factors, slope[1]], [*table, len(factors)]
+            else:
+                rates, table = [*rates, unit * self._scaled[index]], [*table, 0]
+        layers, bands, pitch = len(rates), len(self._shifts), factor.shape[1]
         return passes.Chain(
-            size, margin, layers, bands, len(self._term), self._banded, rates.shape[2], rates.shape[1],
-            -self._shifts if adjoint else self._shifts, self._source, read, write, self._band, self._term,
-            factors.ravel(), rates.ravel(), np.diff(self._edges), np.zeros(layers * (bands * size + len(self._term))),
-            vectors.ravel(), np.zeros(2 * layers * (size + 2 * margin)),
+            self._size, pitch, layers, bands, len(factor), len(span), len(self._deaths), adjoint,
+            self._shifts, self._band, self._deaths.ravel(), np.ravel(factors), np.array(table), np.ravel(rates), span,
+            np.zeros(layers * (bands * self._size + len(self._deaths))), np.zeros(layers * bands, np.int64),
+            np.zeros(4 * bands, np.int64), vectors.ravel(), np.zeros(2 * layers * pitch),
         )  # fmt: skip
 
     def predict(self, values: Floats, start: Floats, wrt: Sequence[int] = ()) -> Floats:
         """The means at the measured entries, in row 0, and their derivatives by these parameters after it."""
-        history = np.zeros((len(self._edges), 1 + len(wrt), self.space.size))
-        history[0, 0] = start
-        passes.forward(self._chain(values, wrt, history[0].copy(), False), history.reshape(len(history), -1))
-        return np.einsum("tls,ps->ltp", history[self._ends], self.means)[:, self.observed]  # type: ignore[no-any-return]
+        vectors, means = np.zeros((1 + len(wrt), self._size)), np.zeros((len(self._edges), 1 + len(wrt), len(self._means)))
+        vectors[0, : len(start)] = start
+        passes.forward(self._chain(values, wrt, vectors, False), self._means, means)
+        return means[self._ends].transpose(1, 0, 2)[:, self.observed]
 
     def response(self, values: Floats) -> Floats:
-        """The matrix that takes π0 to the means at the measured entries: the paper's P_t Z."""
+        """The matrix that takes π0 to the means at the measured entries: the paper's P_t Z.
+
+        Its rows are nearly dependent, so from the last entry back only a basis of those met so far is carried.
+        """
         sample, pool = np.nonzero(self.observed)
-        vectors = np.ascontiguousarray(self.means[pool])
-        passes.backward(self._chain(values, (), vectors, True), self._ends[sample])
-        return vectors
+        ends, basis, weights = self._ends[sample], self._means[:0], np.zeros((0, 0))
+        chain = self._chain(values, (), basis, True)
+        for stop in range(len(ends), 0, -_ENTRIES):
+            first = max(stop - _ENTRIES, 0)
+            vectors = np.vstack([self._means[pool[first:stop]], basis])
+            times = np.append(ends[first:stop], np.full(len(basis), ends[stop - 1]))
+            passes.backward(chain._replace(vectors=vectors.ravel()), times, ends[first - 1] if first else 0)
+            weights, basis = linalg.block_diag(np.eye(stop - first), weights), vectors
+            if first:
+                rotation, triangle, order = linalg.qr(vectors.T, mode="economic", pivoting=True, check_finite=False)
+                kept = abs(triangle.diagonal()) >= _NEGLIGIBLE * abs(triangle[0, 0])
+                weights, basis = weights[:, order] @ triangle[kept].T, rotation[:, kept].T
+        return weights @ basis[:, : self.space.size]

@@ -6,7 +6,8 @@ like a logarithm for large rates, yet able to reach 0.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,7 +92,13 @@ class Likelihood:
         return np.asarray(slopes if absorbed is None else slopes - absorbed @ (absorbed.T @ slopes))
 
     def minimise(
-        self, position: Floats, moving: Sequence[int], free_start: bool, tolerance: float, most: int = 100
+        self,
+        position: Floats,
+        moving: Sequence[int],
+        free_start: bool,
+        tolerance: float,
+        most: int = 100,
+        enough: Callable[[Point], bool] = lambda point: False,
     ) -> Point | None:
         """The best point met on the way down from `position`, or None if the model fails there."""
         moving = list(moving)
@@ -108,6 +115,8 @@ class Likelihood:
                 trial[moving] = x
                 latest = self.evaluate(trial, free_start)
                 best = min(best, latest[0], key=lambda point: point.cost)
+            if enough(best):
+                raise StopIteration
             return latest
 
         def residuals(shifted: Floats) -> Floats:
@@ -124,7 +133,7 @@ class Likelihood:
 
         if moving:
             inside = position[moving].clip(low + 1e-4, high - 1e-4)
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), suppress(StopIteration):
                 optimize.least_squares(
                     residuals, inside - offset, lambda shifted: self.jacobian(*at(place(shifted)), moving),
                     bounds=(low - offset, high - offset), ftol=tolerance, xtol=1e-11, gtol=1e-15, max_nfev=most,

@@ -8,126 +8,153 @@ import math
 from typing import NamedTuple
 
 from ..arrays import Array
-from ..kernels.intrinsics import Pointer, pointers
+from ..kernels.intrinsics import opaque, pointers
 from ..kernels.jit import inline, kernel, subroutine
+from ..kernels.vectors import WIDTH, load, store
 
 _TAIL = 1e-13
-_LONGEST = 500.0  # mean steps in one series, so that its first weight does not underflow
+_LONGEST = 300.0  # mean steps in one series, so that its first weight does not underflow
+_FLUSH = 1e-60  # added and taken away again, it rounds off what would become a slow subnormal number
 
 
 class Chain(NamedTuple):
-    """Layer 0 of `rates`, `factor` and `matrix` is the value, and layer p its derivative by parameter p."""
+    """Layer 0 of `rates`, `matrix` and the vectors is the value, and layer p its derivative by parameter p."""
 
-    size: int
-    margin: int  # zeros on both sides of a vector, so that no shift needs a test
+    size: int  # a multiple of the vector width
+    pitch: int  # the size plus a margin of zeros on both sides, so that no shift needs a test
     layers: int
-    bands: int  # a multiple of 4; band 0 is the diagonal
-    jumps: int
-    banded: int  # the jumps that come first, and have a band
+    bands: int  # band 0 is the diagonal
     terms: int
     intervals: int
-    shifts: Array
-    source: Array
-    read: Array  # a jump carries from `read` to `write`: source to target, or back for the adjoint
-    write: Array
-    band: Array
-    term: Array
-    factor: Array
+    deaths: int
+    adjoint: bool
+    shifts: Array  # by band
+    band: Array  # by term; 0 for a death
+    death_jumps: Array  # source, target and term of each
+    factor: Array  # by table, term and source state, with margins
+    table: Array  # by layer, the table of the factor's derivative; 0 if there is none
     rates: Array  # by layer, interval and term
     span: Array
-    matrix: Array  # by layer: the bands, then a weight for each jump
+    matrix: Array  # by layer: the bands, then a weight for each death
+    used: Array  # by layer and band
+    taps: Array
     vectors: Array
     scratch: Array
 
 
 @inline
-def _layer_size(c: Chain) -> int:
-    return c.bands * c.size + c.jumps
+def _add_term(c: Chain, layer: int, term: int, table: int, rate: float) -> None:
+    if rate == 0:
+        return
+    base, band = layer * (c.bands * c.size + c.deaths), c.band[term]
+    factor = (table * c.terms + term) * c.pitch + (c.pitch - c.size) // 2
+    c.used[layer * c.bands] = c.used[layer * c.bands + band] = 1
+    for x in range(0, c.size, WIDTH):
+        store(c.matrix, base + x, load(c.matrix, base + x) - load(c.factor, factor + x) * rate)
+    if band:
+        at, source = base + band * c.size, factor if c.adjoint else factor - c.shifts[band]
+        for x in range(0, c.size, WIDTH):
+            store(c.matrix, at + x, load(c.matrix, at + x) + load(c.factor, source + x) * rate)
+    else:
+        for k in range(c.deaths):
+            if c.death_jumps[3 * k + 2] == term:
+                c.matrix[base + c.bands * c.size + k] += rate * c.factor[factor + c.death_jumps[3 * k]]
 
 
 @subroutine
 def _assemble(c: Chain, interval: int) -> float:
     """Fill `matrix` with B and each A'/Λ, and return Λ times the interval."""
-    length = _layer_size(c)
-    for k in range(c.layers * length):
+    for k in range(c.layers * (c.bands * c.size + c.deaths)):
         c.matrix[k] = 0.0
+    for k in range(c.layers * c.bands):
+        c.used[k] = k == 0
+    pace = 1.0
     for layer in range(c.layers):
-        base = layer * length
-        for jump in range(c.jumps):
-            term = interval * c.terms + c.term[jump]
-            rate = c.rates[layer * c.intervals * c.terms + term] * c.factor[jump]
-            if layer:
-                rate += c.rates[term] * c.factor[layer * c.jumps + jump]
-            c.matrix[base + c.source[jump]] -= rate
-            c.matrix[
-                base + (c.band[jump] * c.size + c.write[jump] if jump < c.banded else c.bands * c.size + jump)
-            ] += rate
-    pace = 0.01 / c.span[interval]
-    for x in range(c.size):
-        pace = max(pace, -c.matrix[x])
-    for k in range(c.layers * length):
-        c.matrix[k] *= 1 / pace
-    for x in range(c.size):
-        c.matrix[x] += 1
+        for term in range(c.terms):
+            _add_term(c, layer, term, 0, c.rates[(layer * c.intervals + interval) * c.terms + term] / pace)
+            if c.table[layer]:
+                _add_term(c, layer, term, c.table[layer], c.rates[interval * c.terms + term] / pace)
+        if layer == 0:
+            pace = 0.01 / c.span[interval]
+            for x in range(c.size):
+                pace = max(pace, -c.matrix[x])
+            for k in range(c.bands * c.size + c.deaths):
+                c.matrix[k] = c.matrix[k] * (1 / pace) + (k < c.size)
     return pace * c.span[interval]  # type: ignore[no-any-return]
 
 
 @inline
-def _add_product(c: Chain, layer: int, data: Pointer, old: int, new: int) -> None:
-    base, size = layer * _layer_size(c), c.size
-    for band in range(0, c.bands, 4):
-        m, at = c.matrix, base + band * size
-        p, q, r, s = old - c.shifts[band], old - c.shifts[band + 1], old - c.shifts[band + 2], old - c.shifts[band + 3]
-        for x in range(size):
-            first = m[at + x] * data[p + x] + m[at + size + x] * data[q + x]
-            data[new + x] += first + (m[at + 2 * size + x] * data[r + x] + m[at + 3 * size + x] * data[s + x])
-    for jump in range(c.banded, c.jumps):
-        data[new + c.write[jump]] += c.matrix[base + c.bands * size + jump] * data[old + c.read[jump]]
+def _step(c: Chain, layer: int, start: int, weight: float, old: int, new: int) -> None:
+    """One layer of new = weight × start + old B."""
+    taps, length, data = 0, c.bands * c.size + c.deaths, c.scratch
+    products = ((0, old + layer * c.pitch), (layer, old))  # a layer of the matrix, and the vector that it takes
+    for part in range(2 if layer else 1):
+        own, vector = products[part]
+        for band in range(c.bands):
+            if c.used[own * c.bands + band]:
+                c.taps[taps] = own * length + band * c.size
+                c.taps[taps + 1] = vector + c.shifts[band] if c.adjoint else vector - c.shifts[band]
+                taps += 2
+    new += layer * c.pitch
+    for x in range(0, c.size, WIDTH):
+        total, tap = load(c.vectors, start + x) * weight + _FLUSH, 0
+        while tap < taps:
+            total = total + load(c.matrix, c.taps[tap] + x) * load(data, c.taps[tap + 1] + x)
+            tap = opaque(tap + 2)
+        store(data, new + x, total - _FLUSH)
+    for part in range(2 if layer else 1):
+        own, vector = products[part]
+        for k in range(c.deaths):
+            read, write = c.death_jumps[3 * k + c.adjoint], c.death_jumps[3 * k + 1 - c.adjoint]
+            data[new + write] += c.matrix[own * length + c.bands * c.size + k] * data[vector + read]
 
 
 @subroutine
 def _carry(c: Chain, first: int, steps: float) -> None:
-    """Carry vector `first`, and its derivatives after it, through the assembled interval."""
-    pitch, pieces = c.size + 2 * c.margin, math.ceil(steps / _LONGEST)
-    mean, data = steps / pieces, c.scratch
+    """Carry vector `first`, and its derivatives after it, through the assembled interval by Horner's rule."""
+    pieces = math.ceil(steps / _LONGEST)
+    mean = steps / pieces
+    last, last_weight = 0, math.exp(-mean)
+    while last < mean or last_weight * mean > _TAIL * (last + 1):
+        last += 1
+        last_weight *= mean / last
     for _ in range(pieces):
-        old, new, weight, k = c.margin, c.layers * pitch + c.margin, math.exp(-mean), 0
+        old, weight = (c.pitch - c.size) // 2, last_weight
+        new = old + c.layers * c.pitch
         for layer in range(c.layers):
-            for x in range(c.size):
-                data[old + layer * pitch + x] = c.vectors[(first + layer) * c.size + x]
-                c.vectors[(first + layer) * c.size + x] *= weight
-        while k < mean or weight * mean > _TAIL * (k + 1):
-            k += 1
-            weight *= mean / k
+            for x in range(0, c.size, WIDTH):
+                store(c.scratch, old + layer * c.pitch + x, load(c.vectors, (first + layer) * c.size + x) * weight)
+        for k in range(last, 0, -1):
+            weight *= k / mean
             for layer in range(c.layers):
-                at, out = new + layer * pitch, (first + layer) * c.size
-                for x in range(c.size):
-                    data[at + x] = 0.0
-                _add_product(c, 0, data, old + layer * pitch, at)
-                if layer:
-                    _add_product(c, layer, data, old, at)
-                for x in range(c.size):
-                    value = data[at + x] if abs(data[at + x]) > 1e-80 else 0.0  # subnormal numbers are slow
-                    data[at + x] = value
-                    c.vectors[out + x] += weight * value
+                _step(c, layer, (first + layer) * c.size, weight, old, new)
             old, new = new, old
+        for layer in range(c.layers):
+            for x in range(0, c.size, WIDTH):
+                store(c.vectors, (first + layer) * c.size + x, load(c.scratch, old + layer * c.pitch + x))
 
 
 @kernel
-def forward(chain: Chain, history: Array) -> None:
-    """Carry a distribution and its derivatives forward, and store them after each interval."""
-    c = pointers(chain)
-    for interval in range(c.intervals):
-        _carry(c, 0, _assemble(c, interval))
-        for k in range(history.shape[1]):
-            history[interval + 1, k] = c.vectors[k]
+def forward(chain: Chain, observer: Array, means: Array) -> None:
+    """Carry a distribution and its derivatives forward. `means[k, layer]` is what is observed after k intervals."""
+    c, rows = pointers(chain), observer.ravel()
+    for interval in range(c.intervals + 1):
+        if interval:
+            _carry(c, 0, _assemble(c, interval - 1))
+        for layer in range(c.layers):
+            for row in range(len(observer)):
+                even = odd = 0.0
+                for x in range(0, c.size, 2):
+                    even += c.vectors[layer * c.size + x] * rows[row * c.size + x]
+                    odd += c.vectors[layer * c.size + x + 1] * rows[row * c.size + x + 1]
+                means[interval, layer, row] = even + odd
 
 
 @kernel
-def backward(chain: Chain, ends: Array) -> None:
-    """Carry each vector, a function of the state after `ends` intervals, back to its mean given the start."""
+def backward(chain: Chain, ends: Array, until: int) -> None:
+    """Carry each vector, a function of the state after `ends` intervals, back to its mean after `until`."""
     c = pointers(chain)
-    for interval in range(c.intervals - 1, -1, -1):
+    for interval in range(ends.max() - 1, until - 1, -1):
         steps = _assemble(c, interval)
         for vector in range(len(ends)):
             if ends[vector] > interval:

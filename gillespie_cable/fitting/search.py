@@ -1,7 +1,5 @@
 """The search for the best of the cost's several minima."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ..arrays import Floats
@@ -18,10 +16,10 @@ def best_fit(likelihood: Likelihood, moving: list[int], starts: int, seed: int) 
     given = likelihood.position(np.array([parameter.start for parameter in free]))
     origins = [given, *(_random(likelihood, given, moving, np.random.default_rng([seed, k])) for k in range(1, starts))]
     # A descent with π0 held narrow is cheap, and ends near where one with π0 free would crawl to.
-    found = _distinct(likelihood.minimise(origin, moving, False, _ROUGH, 40) for origin in origins)
+    found = _descend(likelihood, origins, moving, False, 40)
     if likelihood.free_start:
         origins = [point.position for point in found[:2]] + origins[: (starts + 1) // 2]
-        found = _distinct(likelihood.minimise(origin, moving, True, _ROUGH, 30) for origin in origins)
+        found = _descend(likelihood, origins, moving, True, 30)
     added = [index for index in moving if free[index].name not in PAPER_RATES]
     finalists = [point.position for point in found[:2] if point.cost <= 1.05 * found[0].cost]
     if added and len(moving) > 1:
@@ -59,9 +57,17 @@ def _random(likelihood: Likelihood, given: Floats, moving: list[int], generator:
     return position.clip(likelihood.lower, likelihood.upper)
 
 
-def _distinct(points: Iterable[Point | None]) -> list[Point]:
-    kept: list[Point] = []
-    for point in sorted(filter(None, points), key=lambda point: point.cost):
-        if all(abs(point.position - other.position).max() > 0.2 for other in kept):
-            kept.append(point)
-    return kept
+def _descend(likelihood: Likelihood, origins: list[Floats], moving: list[int], free_start: bool, most: int) -> list[Point]:
+    """The distinct minima, best first. A descent is given up once it comes near a better one."""
+    found: list[Point] = []
+
+    def near(a: Point, b: Point) -> bool:
+        return bool(abs(a.position - b.position).max() <= 0.2)
+
+    def known(point: Point) -> bool:
+        return any(near(point, other) and other.cost <= point.cost for other in found)
+
+    for origin in origins:
+        if (point := likelihood.minimise(origin, moving, free_start, _ROUGH, most, known)) and not known(point):
+            found = [point, *(other for other in found if not near(point, other))]
+    return sorted(found, key=lambda point: point.cost)

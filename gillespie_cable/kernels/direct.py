@@ -3,7 +3,7 @@
 A channel's weight is its rate times `scale`, rounded up to an integer. Integer sums take differences without
 drift, and the levels of the tree need not wait for each other. The rounding is undone exactly: a pick that
 lands on a weight's last unit, its sliver, is an event only with the chance that the true rate fills that unit.
-Slivers matter only where rates span some 15 orders of magnitude, and then the scale is raised while it can be.
+Slivers matter only where rates span some 15 orders of magnitude, and then the scale follows the rates.
 """
 
 import math
@@ -117,6 +117,16 @@ def rebuild(m: Model, w: Work, scale: float) -> tuple[int, float]:
         scale = m.scale
 
 
+@subroutine
+def finer_scale(m: Model, w: Work) -> float:
+    """A scale that suits the present rates, with room for them to grow."""
+    highest = 0.0
+    for site in range(m.sites):
+        for slot in range(m.slots):
+            highest = max(highest, _rate(m, w, site, slot))
+    return max(2.0 ** min(46 - math.frexp(highest)[1] - math.frexp(m.sites)[1], 1000), m.scale)
+
+
 @inline
 def _refresh_three(m: Model, w: Work, site: int, scale: float, narrow: bool) -> Any:
     """A site and its neighbours. Mostly they share a node, and one walk up the tree."""
@@ -211,6 +221,7 @@ def _advance(
             whole = mark - (w.sums[site * slots + slot - 1] if slot else 0)
             if not uniform(stream) < _rate(m, w, site, slot) * scale - whole:
                 slivers += 1
+                limit = picks if slivers > m.sites else limit
                 continue
 
         at, rule = site * stride, m.first_rule[w.group[site]] + slot * RULE

@@ -102,7 +102,7 @@ def _trajectory(m: Model, w: Work, out: Output, index: int) -> int:
                 )
                 stale, slivers, step = total < 0, slivers + missed, elapsed - before
                 if slivers > m.sites and not stale:
-                    stale, slivers, scale = True, 0, min(scale * 2.0**24, 2.0**1000)
+                    stale, slivers, scale = True, 0, direct.finer_scale(m, w)
             else:
                 if stale:
                     size, bound = thinning.rebuild(m, w)

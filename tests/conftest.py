@@ -1,0 +1,32 @@
+import json
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gillespie_cable.cli import main
+
+settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=3000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command line. Returns its output, parsed if JSON, or its messages if it was meant to fail."""
+
+    def run(line, *more, status=0):
+        arguments = [*line.split(), *map(str, more)]
+        code = main(arguments)
+        out, err = capsys.readouterr()
+        assert code == status, err
+        return err if status > 1 else json.loads(out) if "--json" in arguments else out
+
+    return run

@@ -1,0 +1,35 @@
+"""What several test files use."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import gillespie_cable as gc
+
+HERE = Path(__file__).parent
+ROOT = HERE.parent
+REFERENCES = sorted(path.stem for path in (HERE / "reference").glob("*.json"))
+KERNELS = ["direct", "thinning"]
+
+
+def reference(name):
+    return json.loads((HERE / "reference" / f"{name}.json").read_text())
+
+
+def shipped(name, changes=None):
+    return gc.load_scenario(name, overrides=changes)
+
+
+def bits(result):
+    """Every array of a result, in a form that compares bit for bit."""
+    sections = {name: getattr(result, name) for name in ("mean", "std", "trajectories", "marginals")}
+    found = {(section, name): np.asarray(x).tobytes() for section, arrays in sections.items() for name, x in arrays.items()}
+    return found | {index: bits(point) for index, point in enumerate(result.points)}
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, **{"capture_output": True, "text": True, "timeout": 400} | options)

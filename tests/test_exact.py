@@ -1,0 +1,111 @@
+"""The transient solution, the steady state and the paper's matrices."""
+
+import numpy as np
+import plain
+import pytest
+from closed_forms import exclusion_process
+from scipy import linalg, stats
+from support import REFERENCES, bits, reference, shipped
+
+import gillespie_cable as gc
+
+CELL = {
+    "cable": {"cells": 1},
+    "capacity": {"iecp": 3, "atp": 4, "membrane": 1},
+    "rates": {"uptake": 0.7, "conventional_aerobic": 1.3, "maintenance": 0.4},
+    "environment": {"donor": 1.0, "acceptor": 1.0},
+    "electrodes": {"source": 0, "sink": 0},
+    "initial": {"iecp": 0, "atp": 2, "membrane": 0},
+    "run": {"times": [2.0]},
+}
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_solution_matches_the_reference(name):
+    result, expected = gc.solve(name), reference(name)
+    assert set(result.mean) == set(expected["mean"])
+    assert result.attrs["error_bound"] < 2e-10
+    for section in ("mean", "std"):
+        for quantity, values in expected[section].items():
+            np.testing.assert_allclose(getattr(result, section)[quantity], values, rtol=0, atol=1e-7)
+
+
+def test_the_papers_cell_has_441_states():
+    assert gc.solve("yeast_glucose_pulse").attrs["states"] == 441
+
+
+def test_marginals_are_poisson_under_immigration_and_death():
+    result = gc.solve(shipped("immigration_death", {"run.times": [5], "capacity.iecp": 120, "capacity.atp": 80}))
+    expected = stats.poisson.pmf(np.arange(121), 100 * -np.expm1(-0.5))
+    np.testing.assert_allclose(result.marginals["iecp"][0, 0], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-5])
+def test_the_error_bound_holds(tolerance):
+    rough, fine = (gc.solve("small_cable", tolerance=value) for value in (tolerance, 1e-14))
+    distance = abs(rough.marginals["atp"] - fine.marginals["atp"]).sum(axis=-1).max() / 2
+    assert 0 < distance <= rough.attrs["error_bound"] <= tolerance
+
+
+def test_threads_make_no_difference():
+    scenario = shipped("small_cable", {"capacity.atp": 4, "run.duration": 1})
+    assert bits(gc.solve(scenario, threads=1)) == bits(gc.solve(scenario, threads=3))
+
+
+def test_a_stiff_cell_is_solved_without_a_billion_steps():
+    rates = {"uptake_base": 1e-6, "conventional_aerobic": 1e6, "maintenance": 1.0}
+    result = gc.solve(gc.Scenario(CELL, capacity={}, rates=rates, run={"duration": 1000}))
+    assert result.mean["maintenance"][-1, 0] + result.mean["atp"][-1, 0] == pytest.approx(2.001, abs=1e-9)
+    assert result.mean["atp"][-1, 0] == pytest.approx(1e-6 / (1 - 1e-6), rel=1e-5)  # an M/M/1 queue
+
+
+@pytest.mark.parametrize("cells", [12, 2000, 10**6])
+@pytest.mark.parametrize("solver", [gc.solve, gc.steady_state, gc.MasterEquation])
+def test_a_job_too_large_is_refused_with_its_size(solver, cells):
+    with pytest.raises(gc.CableError, match=r"10\^\d+ states, which need .* would hold"):
+        solver(shipped("bench_busy", {"cable.cells": cells}))
+
+
+def test_steady_exclusion_process():
+    state, (current, profile) = gc.steady_state(shipped("tasep", {"cable.cells": 12})), exclusion_process(12)
+    np.testing.assert_allclose([state.flux["source"], state.flux["sink"], *state.flux["conduction"]], current, atol=1e-10)
+    np.testing.assert_allclose([*state.mean["heem"], state.mean["leem"][-1]], profile, atol=1e-10)
+
+
+def test_steady_state_weighs_closed_classes():
+    """One electron is either flared or makes an ATP that is never used, and the odds change at 1 s."""
+    rates = {"unconventional_aerobic": 1.0, "flaring": {"times": [1], "values": [3.0]}}
+    state = gc.steady_state(gc.Scenario(CELL, rates=rates, initial={"membrane": 1}))
+    assert state.closed_classes == 2
+    assert state.mean["atp"][0] == pytest.approx(1 - np.exp(-1) * 0.75, abs=1e-11)
+
+
+def test_in_the_long_run_mortal_cells_are_dead():
+    state = gc.steady_state("mortal_cable")
+    np.testing.assert_allclose([*state.mean["alive"], *state.mean["atp"], state.flux["sink"]], 0, atol=1e-12)
+
+
+def test_matrices_match_the_plain_model():
+    equation, (states, expected) = gc.MasterEquation(gc.Scenario(CELL)), plain.generator(CELL)
+    ours = list(zip(equation.states["iecp"][:, 0], equation.states["atp"][:, 0], strict=True))
+    order = [ours.index(cells[0]) for cells, _ in states]
+    flow, chain, rates = equation.flow_matrix(), equation.embedded_chain(), equation.rates()
+    assert equation.initial[order[0]] == 1
+    np.testing.assert_allclose(flow[np.ix_(order, order)], expected, atol=1e-15)
+    np.testing.assert_allclose(rates[:, None] * (chain - np.eye(len(rates))), flow, atol=1e-15)
+    np.testing.assert_allclose(equation.transition_matrix(2.0), linalg.expm(2 * flow), atol=1e-13)
+    errors = [abs(equation.transition_matrix(2.0, delta=d) - linalg.expm(2 * flow)).max() for d in (0.01, 0.001)]
+    assert errors[0] / errors[1] == pytest.approx(10, rel=0.05)
+    with pytest.raises(gc.CableError, match="1/max R"):
+        equation.transition_matrix(2.0, delta=1.001 / rates.max())
+
+
+def test_the_embedded_chain_stays_put_where_nothing_happens():
+    equation = gc.MasterEquation(gc.Scenario(CELL, rates={"maintenance": 1}))
+    assert equation.embedded_chain().tolist() == [[1, 0, 0], [1, 0, 0], [0, 1, 0]]
+
+
+def test_the_transition_matrix_follows_the_switches():
+    equation = gc.MasterEquation("yeast_glucose_pulse")
+    atp = equation.initial @ equation.transition_matrix(150) @ equation.states["atp"]
+    assert atp == pytest.approx(reference("yeast_glucose_pulse")["mean"]["atp"][15], abs=1e-8)

@@ -1,0 +1,161 @@
+"""Both kernels against independent results. A statistical test raises a false alarm for at most 1 seed in 1,000."""
+
+from collections import Counter
+
+import numpy as np
+import plain
+import pytest
+from closed_forms import exclusion_scores, immigration_scores
+from scipy import stats
+from support import KERNELS, REFERENCES, reference, shipped
+
+import gillespie_cable as gc
+
+METHODS = [*KERNELS, "auto"]
+FED = {"environment": {"donor": 1, "acceptor": 1}}
+
+
+def within_chance(scores):
+    scores = np.concatenate([np.ravel(score) for score in scores])
+    return abs(scores).max() < stats.norm.isf(5e-4 / len(scores))
+
+
+def reference_scores(name, method, changes=None):
+    result = gc.simulate(shipped(name, changes), trajectories=40_000, seed=1, method=method, keep="all")
+    expected, n, slack = reference(name), 40_000, 5 / 40_000  # a few events of slack, where they are rare
+    assert set(result.mean) == set(expected["mean"])
+    for quantity, mean in expected["mean"].items():
+        yield (result.mean[quantity] - mean) / (result.std[quantity] / n**0.5 + slack)
+        if quantity in ("iecp", "atp", "heem", "leem"):
+            squares = (result.trajectories[quantity] - np.array(mean)) ** 2
+            yield (result.std[quantity] ** 2 - np.square(expected["std"][quantity])) / (squares.std(0) / n**0.5 + slack)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", REFERENCES)
+def test_levels_deviations_and_counts_match_the_reference(name, method):
+    assert within_chance(reference_scores(name, method))
+
+
+@pytest.mark.parametrize("method", KERNELS)
+def test_the_reference_rejects_a_rate_3_percent_off(method):
+    assert not within_chance(reference_scores("small_cable", method, {"rates.conventional_anaerobic": 1.6 * 1.03}))
+
+
+@pytest.mark.parametrize("method", KERNELS)
+@pytest.mark.parametrize("conduction", [1.0, 1.01])
+def test_exclusion_process_on_100_cells(method, conduction):
+    result = gc.simulate(shipped("tasep", {"rates.conduction": conduction}), trajectories=200, seed=1, method=method)
+    current, profile = exclusion_scores(result)
+    assert (current < 3.6 and profile < 4.7) == (conduction == 1)
+
+
+@pytest.mark.parametrize("method", KERNELS)
+@pytest.mark.parametrize(("case", "error"), [("00020", 0), ("00021", 0), ("00021", 0.01)])
+def test_immigration_and_death(method, case, error):
+    z, y = immigration_scores(case, method, error=error)
+    assert (z < 4.7 and y < 5) == (error == 0)
+
+
+@pytest.fixture(scope="module")
+def twin():
+    tables = shipped("mortal_cable", {"cable.cells": 2, "zone": None, "run.times": [4.0]}).to_dict()
+    tables["initial"] = {"iecp": 0, "atp": 1, "membrane": 1}
+    return tables, plain.gillespie(tables, 4.0, 20_000, seed=1)
+
+
+@pytest.mark.parametrize("method", KERNELS)
+@pytest.mark.parametrize("flaring", [0.25, 0.5])
+def test_joint_distribution_matches_a_plain_gillespie(twin, method, flaring):
+    tables, theirs = twin
+    scenario = gc.Scenario(tables).replace({"rates.flaring": flaring})
+    kept = gc.simulate(scenario, trajectories=50_000, seed=1, method=method).trajectories
+    rows = zip(*(kept[name][:, 0].tolist() for name in ("iecp", "atp", "heem", "leem")), kept["death_time"], strict=True)
+    ours = Counter(
+        (tuple((m[i], n[i]) if died[i] > 4 else None for i in (0, 1)), (*high, low[1])) for m, n, high, low, died in rows
+    )
+    table = np.array([[ours[state], theirs[state]] for state in ours | theirs])
+    common = table.sum(axis=1) >= 30
+    p_value = stats.chi2_contingency(np.vstack([table[common], table[~common].sum(axis=0)])).pvalue
+    assert (p_value > 1e-3) == (flaring == 0.25)
+
+
+@pytest.mark.parametrize("method", KERNELS)
+def test_death_times_are_exponential_between_far_samples(method):
+    scenario = shipped("bench_busy", {"cable.cells": 20, "rates.death": 0.1, "run.times": [500.0]})
+    times = gc.simulate(scenario, trajectories=2000, seed=1, method=method).trajectories["death_time"].ravel()
+    assert stats.kstest(times, "expon", args=(0, 10)).pvalue > 1e-3
+    assert stats.kstest(times, "expon", args=(0, 10.5)).pvalue < 1e-3
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_pulse_between_samples_wakes_an_idle_cable(method):
+    scenario = gc.Scenario(
+        capacity={"iecp": 1000},
+        rates={"uptake_base": 1.0},
+        environment={"donor": {"times": [50, 50.001], "values": [3000, 0]}},
+        run={"times": [49, 50, 100]},
+    )
+    result = gc.simulate(scenario, trajectories=20_000, seed=1, method=method)
+    assert not result.mean["iecp"][:2].any()
+    assert abs(result.mean["iecp"][2, 0] - 3) < 3.3 * (3 / 20_000) ** 0.5
+
+
+@pytest.mark.parametrize("method", ["direct", "auto"])
+def test_a_cable_with_rates_from_1e_minus_6_to_1e6_drains(method):
+    scenario = gc.Scenario(
+        cable={"cells": 30},
+        rates={"conventional_anaerobic": 1e6, "unconventional_aerobic": 1e-3, "conduction": 1e3, "maintenance": 1e-6},
+        environment={"acceptor": 1},
+        electrodes={"sink": 1},
+        initial={"iecp": 20, "atp": 3, "membrane": 10},
+        run={"times": [1e10]},
+    )
+    mean = gc.simulate(scenario, trajectories=8, seed=1, method=method).mean
+    assert not any(mean[name].any() for name in ("iecp", "atp", "heem", "leem"))
+    assert (mean["conventional_anaerobic"] == 20).all()
+    assert (mean["maintenance"] == 23 + mean["unconventional_aerobic"]).all()
+
+
+@pytest.mark.parametrize("fast", [1e12, 1e20, 1e300])
+@pytest.mark.parametrize("method", ["direct", "auto"])
+def test_a_rare_channel_keeps_its_rate_beside_a_fast_one(method, fast):
+    scenario = gc.Scenario(
+        FED, rates={"conventional_aerobic": fast, "uptake_base": 1, "maintenance": 2}, run={"duration": 10, "samples": 2}
+    )
+    result = gc.simulate(scenario, trajectories=5000, seed=1, method=method)
+    assert abs(result.mean["uptake_base"][1, 0] - 10) < 3.3 * (10 / 5000) ** 0.5
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rates_whose_sum_overflows(method):
+    rates = {"uptake_base": 1e308, "uptake": 0, "maintenance": 1e308}
+    scenario = gc.Scenario(FED, cable={"cells": 50}, rates=rates, initial={"atp": 20}, run={"times": [2e-308]})
+    result = gc.simulate(scenario, trajectories=400, seed=1, method=method)
+    assert within_chance([(result.mean[name].mean() - 2) / 0.01 for name in ("uptake_base", "maintenance")])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_waits_too_small_to_move_the_clock(method):
+    donor = {"times": [1e15, 1e15 + 1], "values": [1, 0]}  # the clock's step there is 0.125 s
+    scenario = gc.Scenario(
+        capacity={"iecp": 60_000}, rates={"uptake_base": 1e4}, environment={"donor": donor}, run={"times": [2e15]}
+    )
+    assert abs(gc.simulate(scenario, trajectories=100, seed=1, method=method).mean["iecp"][0, 0] - 1e4) < 33
+
+
+def test_auto_follows_a_cable_that_clogs_and_clears():
+    fast = {"times": [0, 100, 200], "values": [1.6, 300, 1.6]}
+    scenario = shipped("small_cable", {"rates.conventional_anaerobic": fast, "run.duration": 300})
+    assert gc.compare(scenario, trajectories=10_000, seed=1, method="auto").agree
+
+
+@pytest.mark.parametrize("method", KERNELS)
+def test_a_long_cable_with_a_rate_for_each_cell(method):
+    rates = np.random.default_rng(0).uniform(0.1, 3, 5000)
+    zones = [{"cells": f"{k}:{k + 1}", "rates": {"uptake": rate}} for k, rate in enumerate(rates)]
+    scenario = gc.Scenario(FED, cable={"cells": 5000}, zone=zones, run={"times": [10]})
+    result = gc.simulate(scenario, trajectories=200, seed=1, method=method)
+    share = -np.expm1(-rates * 10 / 20)  # each of the 20 carriers fills on its own
+    scores = (result.mean["iecp"][0] - 20 * share) / np.sqrt(20 * share * (1 - share) / 200)
+    assert within_chance([scores, scores.sum() / 5000**0.5])

@@ -1,0 +1,47 @@
+import math
+
+import numpy as np
+import pytest
+from support import reference, shipped
+
+import gillespie_cable as gc
+
+
+@pytest.mark.parametrize("name", ["starving_cell", "mortal_cable"])
+def test_lifetime_matches_the_reference(name):
+    life = gc.lifetime(name)
+    for field, expected in reference(name)["lifetime"].items():
+        np.testing.assert_allclose(getattr(life, field), expected, rtol=0, atol=1e-7)
+
+
+def test_the_papers_formula():
+    equation = gc.MasterEquation("starving_cell")
+    visits = np.linalg.inv(np.eye(len(equation.initial)) - equation.embedded_chain())
+    assert gc.lifetime("starving_cell").mean == pytest.approx(equation.initial @ visits @ (1 / equation.rates()))
+
+
+def test_a_poison_added_later():
+    scenario = gc.Scenario(cable={"cells": 2}, rates={"death": {"times": [3], "values": [0.25]}}, run={"times": [1, 5]})
+    life = gc.lifetime(scenario)
+    assert (life.mean, life.std, life.death_probability) == pytest.approx((5, 2, 1))
+    assert [*life.survival, *life.density] == pytest.approx([1, math.exp(-1), 0, 0.5 * math.exp(-1)])
+
+
+def test_death_that_is_not_certain(cli):
+    line = "lifetime small_cable --set rates.death={times=[0,2],values=[0.1,0]}"
+    life = cli(f"{line} --json")
+    assert (life["mean"], life["std"]) == (None, None)
+    assert life["death_probability"] == pytest.approx(1 - math.exp(-0.6))
+    assert "not certain" in cli(line)
+    assert gc.lifetime("sediment_cable").death_probability == 0
+
+
+def test_a_long_cable_gets_a_restricted_mean():
+    """False alarms: 0.1%. Ignoring the censoring would give 1, which is 100 standard errors away."""
+    scenario = shipped("bench_busy", {"rates.death": 0.01, "run.duration": 1})
+    with pytest.warns(gc.CableWarning, match="ensemble"):
+        life = gc.lifetime(scenario, trajectories=10_000, seed=1)
+    assert (life.method, life.horizon) == ("ensemble", 1)
+    assert abs(life.mean - (1 - math.exp(-1))) < 3.3 * life.standard_error < 0.013
+    with pytest.raises(gc.CableError, match="states"):
+        gc.lifetime(scenario, method="exact")

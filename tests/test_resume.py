@@ -1,0 +1,132 @@
+"""Nothing is lost: checkpoints, kills, full disks, and files that exist already."""
+
+import os
+from pathlib import Path
+
+import kills
+import pytest
+from kills import contents
+from support import bits, python, shipped
+
+import gillespie_cable as gc
+from gillespie_cable import files, output, runner
+
+RUN = {"scenario": "mortal_cable", "trajectories": 3000, "seed": 1}
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """Make the next run checkpoint after every batch, and fail once it has taken this many trajectories."""
+
+    def arm(count, error):
+        take, taken = runner.Run._take, []
+
+        def failing(run, batch):
+            if sum(taken) >= count:
+                monkeypatch.setattr(runner.Run, "_take", take)
+                raise error
+            taken.append(batch.count)
+            take(run, batch)
+
+        monkeypatch.setattr(output, "CHECKPOINT_SECONDS", (0, 0))
+        monkeypatch.setattr(output.Output, "due", property(lambda self: self.unsaved))
+        monkeypatch.setattr(runner.Run, "_take", failing)
+
+    return arm
+
+
+def test_killed_runs_resume_to_the_same_bits():
+    assert kills.trial(kills.RUN, kills=4, seed=0)["different"] == 0
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
+@pytest.mark.parametrize("keep", [0, 10, "all"])
+def test_an_unfinished_result_says_so_and_resumes(stop_after, error, keep):
+    gc.simulate(**RUN, keep=keep, output="whole.h5")
+    stop_after(100, error)
+    with pytest.raises(error):
+        gc.simulate(**RUN, keep=keep, output="a.h5")
+    with pytest.warns(gc.CableWarning, match="unfinished"):
+        part = gc.load_result("a.h5")
+    assert 100 <= part.attrs["trajectories"] < 3000
+    assert bits(part) == bits(gc.simulate(**RUN | {"trajectories": part.attrs["trajectories"]}, keep=keep))
+    gc.simulate("mortal_cable", trajectories=3000, output="a.h5", resume=True)
+    assert contents("a.h5") == contents("whole.h5")
+    assert sorted(path.name for path in Path().iterdir()) == ["a.h5", "whole.h5"]
+
+
+def test_resuming_extends_a_finished_result():
+    for count in (1, 50, 50, 3000):
+        gc.simulate(**RUN | {"trajectories": count}, method="direct" if count == 1 else None, output="a.h5", resume=True)
+    gc.simulate(**RUN, method="direct", output="whole.h5")
+    assert contents("a.h5") == contents("whole.h5")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 2}, "run.seed"),
+        ({"scenario": shipped("mortal_cable", {"zone.1.rates.maintenance": 0.7})}, "zone.1.rates.maintenance"),
+        ({"method": "direct"}, "method"),
+        ({"trajectories": 5}, "already has 3,000"),
+        ({"keep": 0}, "keeps 3,000"),
+        ({"resume": False}, "exists already"),
+    ],
+)
+def test_another_run_is_refused_and_the_file_left_alone(change, message):
+    gc.simulate(**RUN, output="a.h5")
+    before = Path("a.h5").read_bytes()
+    with pytest.raises(gc.CableError, match=message):
+        gc.simulate(**RUN | {"output": "a.h5", "resume": True} | change)
+    assert Path("a.h5").read_bytes() == before
+
+
+def test_a_failed_run_leaves_the_result_it_was_to_replace(stop_after):
+    gc.simulate("small_cable", trajectories=3, output="a.h5")
+    before = Path("a.h5").read_bytes()
+    stop_after(100, MemoryError)
+    with pytest.raises(MemoryError):
+        gc.simulate(**RUN, output="a.h5", force=True)
+    assert Path("a.h5").read_bytes() == before
+    assert bits(gc.simulate(**RUN, output="a.h5", resume=True)) == bits(gc.simulate(**RUN))
+    assert not Path("a.h5.partial").exists()
+
+
+def test_a_stopped_sweep_resumes_even_when_stopped_again(stop_after):
+    def run(name, **options):
+        return gc.sweep("electrode_cable", {"cable.cells": [1, 2, 3]}, trajectories=300, seed=1, output=name, **options)
+
+    run("whole.h5")
+    for count in (650, 1):
+        stop_after(count, KeyboardInterrupt)
+        with pytest.raises(KeyboardInterrupt):
+            run("a.h5", resume=True)
+        assert contents("a.h5")["point_2@trajectories"] >= 50
+    run("a.h5", resume=True)
+    assert contents("a.h5") == contents("whole.h5")
+    with pytest.raises(gc.CableError, match="different grid"):
+        gc.sweep("electrode_cable", {"cable.cells": [1, 2]}, trajectories=300, output="a.h5", resume=True)
+
+
+@pytest.mark.parametrize("limit", [2000, 10**5, 10**7])
+def test_a_write_that_fails_midway_loses_no_checkpoint(limit):
+    """A limit on the size of files stands in for a full disk."""
+    program = kills._PROGRAM.replace("print(", f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({limit},) * 2); print(")
+    arguments = [*kills.RUN, "--trajectories", "200", "-o", "a.h5"]
+    failed = python("-c", program, *arguments)
+    assert (failed.returncode, failed.stderr) == (2, "error: a.h5: cannot be written: File too large\n")
+    assert [path.name for path in Path().iterdir()] == ["a.h5"] * (limit == 10**7)
+    scenario = shipped("sediment_cable", {"cable.cells": 200, "run.duration": 100, "run.trajectories": 200, "run.seed": 1})
+    assert bits(gc.simulate(scenario, output="a.h5", resume=True)) == bits(gc.simulate(scenario))
+
+
+def test_two_runs_cannot_write_one_file():
+    Path("link.h5").symlink_to("a.h5")
+    with files.claimed("a.h5", replace=False), pytest.raises(gc.CableError, match="another run"):
+        gc.simulate(**RUN, output="link.h5", force=True)
+
+
+@pytest.mark.parametrize(("name", "message"), [("no/a.h5", "folder does not exist"), (os.curdir, "is a folder")])
+def test_an_unwritable_output_is_found_before_simulating(name, message):
+    with pytest.raises(gc.CableError, match=message):
+        gc.simulate("sediment_cable", trajectories=10**9, keep=0, output=name)
