@@ -35,7 +35,9 @@ def exclusion_scores(result: gc.Result) -> tuple[float, float]:
     )
 
 
-def immigration_scores(case: str, method: str, *, trajectories: int = 10_000, error: float = 0.0) -> tuple[float, float]:
+def immigration_scores(
+    case: str, method: str, *, trajectories: int = 10_000, error: float = 0.0
+) -> tuple[float, float]:
     """The largest |Z| and |Y| in a case of the SBML stochastic test suite (Evans, Gillespie and Wilkinson, 2008)."""
     arrivals, iecp, atp = IMMIGRATION_CASES[case]
     changes = {"rates.uptake_base": arrivals * (1 + error), "capacity.iecp": iecp, "capacity.atp": atp}

@@ -1,9 +1,12 @@
 """What the benchmarks share: one core, timing runs of a sensible length, and tables."""
 
+import multiprocessing
 import os
 import platform
 import statistics
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -58,10 +61,27 @@ def timed(scenario: gc.Scenario, *, seconds: float = 0.5, repeats: int = 3, **op
             count = int(count * min(seconds / took, 100)) + 1
         else:
             runs.append(took)
-            if sum(runs) > 30 * seconds:
+            if sum(runs) > 15 * seconds:
                 break
     took = statistics.median(runs)
     return {"ns_per_event": 1e9 * took / max(events, 1), "events": events / count, "seconds": took / count}
+
+
+def ratio(first: Callable[[], float], second: Callable[[], float], pairs: int = 5) -> float:
+    """The median of paired measurements, taken in turn since a machine's speed drifts."""
+    return statistics.median(first() / second() for _ in range(pairs))
+
+
+def wall_time(function: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+    started = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - started
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """So that the peak memory is this call's alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def print_table(rows: Sequence[Sequence[Any]]) -> None:

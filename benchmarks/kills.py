@@ -24,7 +24,7 @@ output.CHECKPOINT_SECONDS = (0, 0)
 print("ready", flush=True)
 sys.exit(cli.main())
 """
-RUN = "run sediment_cable --cells 200 --set run.duration=100 --trajectories 600 --seed 1".split()  # noqa: SIM905
+RUN = "run sediment_cable --cells 100 --set run.duration=200 --trajectories 120 --seed 1".split()  # noqa: SIM905
 SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT)
 
 

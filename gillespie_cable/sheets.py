@@ -15,6 +15,9 @@ from .errors import CableError, shown
 
 Cell = str | float
 _MISSING = {"", "-", "--", "—", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none"}
+_PLAINER = {0x2212: "-", 0x2019: "'", 0x200B: "", 0xFEFF: ""} | {
+    0xFEE0 + k: chr(k) for k in range(33, 127)
+}  # full width
 _NUMBER = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9.,' ]{1,400}([eE][+-]?[0-9]{1,4})?")
 _PLAIN = {mark: re.compile(rf"[+-]?([0-9]+\{mark}?[0-9]*|\{mark}[0-9]+)([eE][+-]?[0-9]+)?") for mark in ".,"}
 _GROUPED = {
@@ -51,7 +54,7 @@ def _clean(value: object) -> Cell:
         return float(value)
     cell = "" if value is None else str(value)
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell).translate({0x2212: "-", 0x2019: "'", 0x200B: None, 0xFEFF: None})
+        cell = unicodedata.normalize("NFC", cell).translate(_PLAINER)
     return " ".join(cell.split())
 
 

@@ -18,6 +18,7 @@ Series = list[tuple[int, Cell]]  # each cell with its line
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
 _SECONDS |= {"d": 86400, "day": 86400}
 _TIME = re.compile(r"(?:elapsed[ _]?)?(times?|zeit|temps|tiempo|tempo|tijd|t)(?:[\W_]+(?:in )?(.*?)[\W_]*)?")
+_COMMENT = re.compile(r"#(?!(N/A|NV|[A-Z/0]+[!?]|#+)$)")  # but not a spreadsheet's error value
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?")
 
 
@@ -115,7 +116,7 @@ def _at(cells: list[Cell], column: int) -> Cell:
 
 
 def _table(sheet: Sheet, label: str) -> Table:
-    rows = [(line, cells) for line, cells in sheet.rows if not str(cells[0]).startswith("#") or _time_rank(cells[0])]
+    rows = [(line, cells) for line, cells in sheet.rows if not _COMMENT.match(str(cells[0])) or _time_rank(cells[0])]
     margin = min((next((k for k, cell in enumerate(cells) if cell != ""), 0) for _, cells in rows), default=0)
     rows = [(line, cells[margin:]) for line, cells in rows]
     found = (
@@ -125,7 +126,7 @@ def _table(sheet: Sheet, label: str) -> Table:
         raise _NoTable("has no table: it needs a heading for each series, and times down a column or across a row")
     factor, axis, series = found
     mark = sheets.decimal_mark((entry for _, cells in [("", axis), *series] for entry in cells), sheet.separator)
-    time = np.array([sheets.number(cell, mark, line, "the time") for line, cell in axis])
+    time = np.array([sheets.number(cell, mark, line, "the time") if is_number(cell) else -1 for line, cell in axis])
     for k, (line, cell) in enumerate(axis):
         if not 0 <= time[k] < 1e300:
             raise CableError(f"line {line}: the time is {shown(cell)}, but must be a number of seconds, at least 0")
@@ -203,9 +204,13 @@ def _across(rows: list[tuple[int, list[Cell]]], *, named: bool) -> Found | None:
                 raise CableError(
                     f"line {number}: has more values than line {line} has times; is a comma a decimal mark?"
                 )
-        used = [k for k in range(first, len(cells)) if cells[k] != "" or any(_at(row, k) != "" for _, row in body)]
-        if not is_number(cells[used[-1]]) and not re.match(r"[0-9]|$", str(cells[used[-1]])):
-            used.pop()  # a last column of remarks or totals
+        # A column that holds numbers must have a time, unless it holds totals. Others are remarks or units.
+        used = [
+            k
+            for k in range(names + 1, len(cells))
+            if is_number(cells[k])
+            or (any(is_number(_at(row, k)) for _, row in body) and not _SUMMARY.fullmatch(str(cells[k]).casefold()))
+        ]
         series = [(str(_at(row, names)), [(number, _at(row, k)) for k in used]) for number, row in body]
         return _seconds(corner, line) if _time_rank(corner) else 1, [(line, cells[k]) for k in used], series
     return None

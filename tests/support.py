@@ -26,7 +26,9 @@ def shipped(name, changes=None):
 def bits(result):
     """Every array of a result, in a form that compares bit for bit."""
     sections = {name: getattr(result, name) for name in ("mean", "std", "trajectories", "marginals")}
-    found = {(section, name): np.asarray(x).tobytes() for section, arrays in sections.items() for name, x in arrays.items()}
+    found = {
+        (section, name): np.asarray(x).tobytes() for section, arrays in sections.items() for name, x in arrays.items()
+    }
     return found | {index: bits(point) for index, point in enumerate(result.points)}
 
 

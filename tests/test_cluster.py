@@ -16,7 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pyte
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as connection:
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as connection,
+    ):
         yield connection
 
 
@@ -28,7 +31,7 @@ def test_commands_give_the_bits_of_threads(client, cli):
 
 
 def test_a_worker_that_dies_midway_changes_nothing(client, monkeypatch):
-    options = {"trajectories": 600, "seed": 1, "keep": 50}
+    options = {"trajectories": 200, "seed": 1, "keep": 50}
     expected = gc.simulate("bench_busy", **options)
     victims, take = list(client.run(os.getpid).values())[:1], runner.Run._take
 

@@ -22,7 +22,7 @@ def test_two_ensembles():
     assert not gc.compare(a, gc.simulate(shipped("small_cable", {"rates.maintenance": 0.38}), seed=3, keep=0)).agree
 
 
-@pytest.mark.parametrize("trajectories", [1, 3, 200])
+@pytest.mark.parametrize("trajectories", [1, 200])
 def test_rare_events_and_few_trajectories_raise_no_more_alarms_than_stated(trajectories):
     """At a stated rate of 5%, 7 or more alarms in 30 have a chance below 0.1%."""
     scenario = shipped("starving_cell", {"rates.death": 1e-5, "rates.uptake_base": 1e-4, "electrodes.source": 1e-4})

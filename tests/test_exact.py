@@ -68,7 +68,9 @@ def test_a_job_too_large_is_refused_with_its_size(solver, cells):
 
 def test_steady_exclusion_process():
     state, (current, profile) = gc.steady_state(shipped("tasep", {"cable.cells": 12})), exclusion_process(12)
-    np.testing.assert_allclose([state.flux["source"], state.flux["sink"], *state.flux["conduction"]], current, atol=1e-10)
+    np.testing.assert_allclose(
+        [state.flux["source"], state.flux["sink"], *state.flux["conduction"]], current, atol=1e-10
+    )
     np.testing.assert_allclose([*state.mean["heem"], state.mean["leem"][-1]], profile, atol=1e-10)
 
 

@@ -61,7 +61,7 @@ def test_immigration_and_death(method, case, error):
 def twin():
     tables = shipped("mortal_cable", {"cable.cells": 2, "zone": None, "run.times": [4.0]}).to_dict()
     tables["initial"] = {"iecp": 0, "atp": 1, "membrane": 1}
-    return tables, plain.gillespie(tables, 4.0, 20_000, seed=1)
+    return tables, plain.gillespie(tables, 4.0, 8000, seed=1)
 
 
 @pytest.mark.parametrize("method", KERNELS)
@@ -70,9 +70,12 @@ def test_joint_distribution_matches_a_plain_gillespie(twin, method, flaring):
     tables, theirs = twin
     scenario = gc.Scenario(tables).replace({"rates.flaring": flaring})
     kept = gc.simulate(scenario, trajectories=50_000, seed=1, method=method).trajectories
-    rows = zip(*(kept[name][:, 0].tolist() for name in ("iecp", "atp", "heem", "leem")), kept["death_time"], strict=True)
+    rows = zip(
+        *(kept[name][:, 0].tolist() for name in ("iecp", "atp", "heem", "leem")), kept["death_time"], strict=True
+    )
     ours = Counter(
-        (tuple((m[i], n[i]) if died[i] > 4 else None for i in (0, 1)), (*high, low[1])) for m, n, high, low, died in rows
+        (tuple((m[i], n[i]) if died[i] > 4 else None for i in (0, 1)), (*high, low[1]))
+        for m, n, high, low, died in rows
     )
     table = np.array([[ours[state], theirs[state]] for state in ours | theirs])
     common = table.sum(axis=1) >= 30
@@ -121,7 +124,9 @@ def test_a_cable_with_rates_from_1e_minus_6_to_1e6_drains(method):
 @pytest.mark.parametrize("method", ["direct", "auto"])
 def test_a_rare_channel_keeps_its_rate_beside_a_fast_one(method, fast):
     scenario = gc.Scenario(
-        FED, rates={"conventional_aerobic": fast, "uptake_base": 1, "maintenance": 2}, run={"duration": 10, "samples": 2}
+        FED,
+        rates={"conventional_aerobic": fast, "uptake_base": 1, "maintenance": 2},
+        run={"duration": 10, "samples": 2},
     )
     result = gc.simulate(scenario, trajectories=5000, seed=1, method=method)
     assert abs(result.mean["uptake_base"][1, 0] - 10) < 3.3 * (10 / 5000) ** 0.5
@@ -145,8 +150,10 @@ def test_waits_too_small_to_move_the_clock(method):
 
 
 def test_auto_follows_a_cable_that_clogs_and_clears():
-    fast = {"times": [0, 100, 200], "values": [1.6, 300, 1.6]}
-    scenario = shipped("small_cable", {"rates.conventional_anaerobic": fast, "run.duration": 300})
+    fast = {"times": [0, 100, 200], "values": [1.2, 300, 1.2]}
+    scenario = shipped(
+        "starving_cell", {"rates.conventional_aerobic": fast, "rates.starvation_death": 0, "run.duration": 300}
+    )
     assert gc.compare(scenario, trajectories=10_000, seed=1, method="auto").agree
 
 

@@ -48,11 +48,15 @@ def test_a_bad_law_is_refused_with_its_state_or_token(law, message):
 
 def test_a_law_of_too_many_values_is_refused():
     with pytest.raises(gc.CableError, match="limit is 4,000,000"):
-        gc.Scenario(capacity={"iecp": 60_000, "atp": 60_000}, laws={"uptake": {"state": "iecp * atp"}}, run={"times": [1]})
+        gc.Scenario(
+            capacity={"iecp": 60_000, "atp": 60_000}, laws={"uptake": {"state": "iecp * atp"}}, run={"times": [1]}
+        )
 
 
 def test_a_law_need_not_be_finite_where_its_channel_cannot_fire():
-    scenario = shipped("starving_cell", {"laws.maintenance.state": "1 / atp", "laws.starvation_death.state": "1 + iecp"})
+    scenario = shipped(
+        "starving_cell", {"laws.maintenance.state": "1 / atp", "laws.starvation_death.state": "1 + iecp"}
+    )
     assert all(gc.compare(scenario, trajectories=20_000, seed=1, method=method).agree for method in KERNELS)
 
 

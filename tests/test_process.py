@@ -16,7 +16,7 @@ from support import bits, python
 
 import gillespie_cable as gc
 
-ENDLESS = "-m gillespie_cable run bench_busy --set electrodes.source=1e15 --set rates.conduction=1e15 --trajectories 1"
+ENDLESS = "-m gillespie_cable run bench_busy --set rates={uptake=1e15,conventional_aerobic=1e15,maintenance=1e15}"
 CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
@@ -51,7 +51,7 @@ def started(line, **streams):
         ("run bench_busy --cells 10000000", "of memory"),
         ("run bench_busy --set run.samples=1000000", "of memory"),
         ("run sediment_cable --trajectories 1e12 --keep all", "of disk"),
-        ("exact small_cable --cells 5", "states"),
+        ("exact small_cable --cells 7", "states"),
         ("exact bench_busy --cells 10000000", "states"),
         ("run tasep --set capacity.atp=60000 --set capacity.iecp=60000 --set laws.uptake.state=iecp+atp", "limit"),
     ],
@@ -78,7 +78,9 @@ def test_the_bar_moves_within_one_trajectory():
     master, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))
     seen = b""
-    with started("-m gillespie_cable run bench_busy --set run.duration=1e7 --trajectories 1", stderr=terminal) as process:
+    with started(
+        "-m gillespie_cable run bench_busy --set run.duration=1e7 --trajectories 1", stderr=terminal
+    ) as process:
         while len({frame[:17] for frame in seen.split(b"\r") if b"left" in frame}) < 3:
             if not select.select([master], [], [], 120)[0]:
                 break
@@ -92,7 +94,9 @@ def test_the_bar_moves_within_one_trajectory():
 def test_a_closed_pipe_loses_no_result():
     reader, writer = os.pipe()
     os.close(reader)
-    done = python("-m", "gillespie_cable", "run", "starving_cell", capture_output=False, stdout=writer, stderr=subprocess.PIPE)
+    done = python(
+        "-m", "gillespie_cable", "run", "starving_cell", capture_output=False, stdout=writer, stderr=subprocess.PIPE
+    )
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, "")
     assert gc.load_result("starving_cell.h5").complete

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import plain
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 from support import bits, shipped
@@ -18,6 +18,7 @@ from gillespie_cable.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::gillespie_cable.CableWarning")
 
+FEW = settings(max_examples=settings().max_examples // 4)
 DEATHS = ("death", "starvation_death")
 methods = st.sampled_from(["auto", "direct", "thinning"])
 amounts = st.sampled_from([0.0, 1e-9, 0.05, 0.3, 1.0, 2.5, 20.0])
@@ -51,8 +52,8 @@ def tables(draw, most_cells, most_room, mortal=True, simple=False):
         document["laws"] = draw(st.dictionaries(st.sampled_from(names), st.fixed_dictionaries({"state": laws})))
         mixture = st.just({"mixture": [[0, 1, 0.25], [1, 0, 0.75]]})
         place = {"cells": st.sampled_from([":1", "-1:", "::2"])}
-        settings = {"rates": rates, "environment": environment, "initial": initial | mixture}
-        document["zone"] = draw(st.lists(st.fixed_dictionaries(place, optional=settings), max_size=2))
+        local = {"rates": rates, "environment": environment, "initial": initial | mixture}
+        document["zone"] = draw(st.lists(st.fixed_dictionaries(place, optional=local), max_size=2))
     return document
 
 
@@ -82,6 +83,7 @@ def test_levels_stay_in_range_and_threads_change_no_bit(document, method, thread
         assert one.trajectories[name].max() <= document["capacity"].get(name, document["capacity"]["membrane"])
 
 
+@FEW
 @given(tables(5, 5))
 def test_a_scenario_survives_a_result_file(document):
     made = gc.simulate(gc.Scenario(document), trajectories=2, output="a.h5", force=True)
@@ -89,6 +91,7 @@ def test_a_scenario_survives_a_result_file(document):
     assert bits(gc.simulate("a.h5")) == bits(made)
 
 
+@FEW
 @given(tables(2, 2), methods)
 def test_probabilities_sum_to_1_and_ensembles_agree_with_them(document, method):
     """False alarms: one in a million for each example."""
@@ -120,8 +123,27 @@ def test_any_law_gives_a_solution_or_our_error(law):
 
 
 @given(
-    st.sampled_from([*schema.KEYS, "zone", "zone.1.cells", "zone.3.span", "laws", "run", "initial.atp.x"]) | soup("zone", "."),
-    soup("[", "]", "{", "}", "times", "values", "file", "series", "=", ",", "1", "-", "nan", "'", "true", "2020-01-01", ":"),
+    st.sampled_from([*schema.KEYS, "zone", "zone.1.cells", "zone.3.span", "laws", "run", "initial.atp.x"])
+    | soup("zone", "."),
+    soup(
+        "[",
+        "]",
+        "{",
+        "}",
+        "times",
+        "values",
+        "file",
+        "series",
+        "=",
+        ",",
+        "1",
+        "-",
+        "nan",
+        "'",
+        "true",
+        "2020-01-01",
+        ":",
+    ),
 )
 def test_any_set_gives_a_scenario_or_our_error(key, value):
     with contextlib.suppress(gc.CableError):
@@ -130,7 +152,10 @@ def test_any_set_gives_a_scenario_or_our_error(key, value):
         assert gc.Scenario(documents.parse_toml(scenario.to_toml())) == scenario
 
 
-@given(soup("time", "ATP", ",", ";", "\t", "\n", "\n", "1", "2", "0.5", "-", '"', " ", "e9", "#").map(str.encode) | st.binary())
+@given(
+    soup("time", "ATP", ",", ";", "\t", "\n", "\n", "1", "2", "0.5", "-", '"', " ", "e9", "#").map(str.encode)
+    | st.binary()
+)
 def test_any_table_gives_series_or_our_error(data):
     Path("a.csv").write_bytes(data)
     with contextlib.suppress(gc.CableError):

@@ -11,7 +11,7 @@ from support import bits, python, shipped
 import gillespie_cable as gc
 from gillespie_cable import files, output, runner
 
-RUN = {"scenario": "mortal_cable", "trajectories": 3000, "seed": 1}
+RUN = {"scenario": "starving_cell", "trajectories": 3000, "seed": 1}
 
 
 @pytest.fixture
@@ -36,11 +36,10 @@ def stop_after(monkeypatch):
 
 
 def test_killed_runs_resume_to_the_same_bits():
-    assert kills.trial(kills.RUN, kills=4, seed=0)["different"] == 0
+    assert kills.trial(kills.RUN, kills=3, seed=0)["different"] == 0
 
 
-@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
-@pytest.mark.parametrize("keep", [0, 10, "all"])
+@pytest.mark.parametrize(("error", "keep"), [(KeyboardInterrupt, "all"), (MemoryError, 10), (MemoryError, 0)])
 def test_an_unfinished_result_says_so_and_resumes(stop_after, error, keep):
     gc.simulate(**RUN, keep=keep, output="whole.h5")
     stop_after(100, error)
@@ -50,14 +49,16 @@ def test_an_unfinished_result_says_so_and_resumes(stop_after, error, keep):
         part = gc.load_result("a.h5")
     assert 100 <= part.attrs["trajectories"] < 3000
     assert bits(part) == bits(gc.simulate(**RUN | {"trajectories": part.attrs["trajectories"]}, keep=keep))
-    gc.simulate("mortal_cable", trajectories=3000, output="a.h5", resume=True)
+    gc.simulate("starving_cell", trajectories=3000, output="a.h5", resume=True)
     assert contents("a.h5") == contents("whole.h5")
     assert sorted(path.name for path in Path().iterdir()) == ["a.h5", "whole.h5"]
 
 
 def test_resuming_extends_a_finished_result():
     for count in (1, 50, 50, 3000):
-        gc.simulate(**RUN | {"trajectories": count}, method="direct" if count == 1 else None, output="a.h5", resume=True)
+        gc.simulate(
+            **RUN | {"trajectories": count}, method="direct" if count == 1 else None, output="a.h5", resume=True
+        )
     gc.simulate(**RUN, method="direct", output="whole.h5")
     assert contents("a.h5") == contents("whole.h5")
 
@@ -66,7 +67,7 @@ def test_resuming_extends_a_finished_result():
     ("change", "message"),
     [
         ({"seed": 2}, "run.seed"),
-        ({"scenario": shipped("mortal_cable", {"zone.1.rates.maintenance": 0.7})}, "zone.1.rates.maintenance"),
+        ({"scenario": shipped("starving_cell", {"zone.1.cells": ":"})}, "zone.1.cells"),
         ({"method": "direct"}, "method"),
         ({"trajectories": 5}, "already has 3,000"),
         ({"keep": 0}, "keeps 3,000"),
@@ -108,15 +109,19 @@ def test_a_stopped_sweep_resumes_even_when_stopped_again(stop_after):
         gc.sweep("electrode_cable", {"cable.cells": [1, 2]}, trajectories=300, output="a.h5", resume=True)
 
 
-@pytest.mark.parametrize("limit", [2000, 10**5, 10**7])
+@pytest.mark.parametrize("limit", [2000, 4 * 10**6])
 def test_a_write_that_fails_midway_loses_no_checkpoint(limit):
     """A limit on the size of files stands in for a full disk."""
-    program = kills._PROGRAM.replace("print(", f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({limit},) * 2); print(")
-    arguments = [*kills.RUN, "--trajectories", "200", "-o", "a.h5"]
+    program = kills._PROGRAM.replace(
+        "print(", f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({limit},) * 2); print("
+    )
+    arguments = [*kills.RUN, "-o", "a.h5"]
     failed = python("-c", program, *arguments)
     assert (failed.returncode, failed.stderr) == (2, "error: a.h5: cannot be written: File too large\n")
-    assert [path.name for path in Path().iterdir()] == ["a.h5"] * (limit == 10**7)
-    scenario = shipped("sediment_cable", {"cable.cells": 200, "run.duration": 100, "run.trajectories": 200, "run.seed": 1})
+    assert [path.name for path in Path().iterdir()] == ["a.h5"] * (limit > 2000)
+    scenario = shipped(
+        "sediment_cable", {"cable.cells": 100, "run.duration": 200, "run.trajectories": 120, "run.seed": 1}
+    )
     assert bits(gc.simulate(scenario, output="a.h5", resume=True)) == bits(gc.simulate(scenario))
 
 

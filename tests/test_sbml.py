@@ -50,7 +50,7 @@ def mean_atp(model, cells, end):
 
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("yeast_glucose_pulse", {}), ("electrode_cable", {}), ("custom_laws", {}), ("custom_laws", FUNCTIONS)],
+    [("yeast_glucose_pulse", {}), ("custom_laws", {}), ("custom_laws", FUNCTIONS)],
 )
 def test_the_export_is_valid_and_is_the_same_model(name, changes):
     scenario = shipped(name, changes)

@@ -30,7 +30,10 @@ def start_of(**tables):
     [
         ("rates.uptak = 1", r"unknown key rates.uptak; did you mean uptake\?"),
         ("uptake = 1", r"did you mean rates.uptake\?"),
-        *((f"rates.uptake = {x}", "rates.uptake is .*, but must be a finite") for x in ("-1", "inf", "nan", "true", "'1'")),
+        *(
+            (f"rates.uptake = {x}", "rates.uptake is .*, but must be a finite")
+            for x in ("-1", "inf", "nan", "true", "'1'")
+        ),
         ("initial.atp = 1.5", "initial.atp is 1.5, but must be a whole number"),
         ("initial.membrane = 11", "initial.membrane is 11, but capacity.membrane is 10"),
         ("initial.mixture = [[0, 0, 0.5]]", "add up to 0.5"),

@@ -44,9 +44,11 @@ def draw(kind, parameter=0.0, count=10**6):
 @pytest.mark.parametrize("lanes", [1, WIDTH])
 def test_bits_are_numpys_sfc64(lanes):
     generators = [np.random.SFC64(seed) for seed in range(lanes)]
-    arrays = Arrays(np.array([g.state["state"]["state"] for g in generators]).T.ravel(), np.zeros(100 * lanes, np.uint64))
+    arrays = Arrays(
+        np.array([g.state["state"]["state"] for g in generators]).T.ravel(), np.zeros(100 * lanes, np.uint64)
+    )
     fill_bits(arrays, 100, lanes > 1)
-    assert (arrays.words.reshape(100, lanes).T == [g.random_raw(100) for g in generators]).all()
+    assert ([g.random_raw(100) for g in generators] == arrays.words.reshape(100, lanes).T).all()
 
 
 def test_exponential_and_its_tail():

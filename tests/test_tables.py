@@ -30,6 +30,7 @@ def check(table):
         lambda text: text.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
         lambda text: f"Hefe, µM\n\n{text}\n\n".encode("cp1252"),
         lambda text: text.replace("\n", "\n,,,\n").encode("utf-8-sig"),
+        lambda text: "# a comment\n" + text.replace("0", "０"),
         lambda text: "sep=|\n" + text.replace(",", "|"),
         lambda text: "\n".join(",".join(f'"{x.replace(".", ",")}"' for x in row.split(",")) for row in text.split()),
         lambda text: text.replace(",,", ",NA,").replace(",", " , "),
@@ -50,6 +51,10 @@ def test_xlsx(text):
     check(read_table(Path("data.xlsx")))
 
 
+def test_columns_of_units_remarks_and_totals_are_passed_over():
+    check(read("name,unit,0,10,25.5,mean,remark\nATP,mM,1.5,,3,2.25,fine\nNADH,mM,4,5.25,6,5.1,\n"))
+
+
 def test_a_unit_of_time_in_the_heading_is_honoured():
     assert read("Time (min),ATP [mM]\n0,1\n2,3\n").measured("atp")[0].tolist() == [0, 120]
 
@@ -62,6 +67,10 @@ def test_a_unit_of_time_in_the_heading_is_honoured():
         ("time,ATP\n0,1\n1,inf\n", "line 3"),
         ("time,ATP\n0,1\n2,1\n1,1\n", "line 4: .*must increase"),
         ("time,ATP\n0,1\n,2\n3,4\n", "line 3: the time"),
+        ("time,ATP\n#DIV/0!,1\n1,2\n3,4\n", "line 2: the time"),
+        (",n/a,1,2\nATP,1,2,3\n", "line 1: the time is 'n/a'"),
+        (",,1,2\nATP,1,2,3\n", "line 1: the time is ''"),
+        (",0,1,about 2\nATP,1,2,3\n", "line 1: the time is 'about 2'"),
         ("time,ATP\n0,1,5\n1,2,5\n", "line 2: .*decimal mark"),
         ("time;ATP\n0;1.5\n1;2,5\n", "line 2 has a decimal point.*line 3"),
         ("time\tATP\n0\t1,500\n1\t2\n", "line 2: .*decimals or thousands"),

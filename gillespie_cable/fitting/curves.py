@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Floats
 from ..cable import Cable
@@ -19,7 +18,6 @@ from .measurements import Measurements
 
 MAX_STATES = 200_000
 _MOST_STEPS = 1e7
-_ENTRIES, _NEGLIGIBLE = 20, 1e-13  # how often `response` cuts its basis down, and what it drops
 
 
 class OutOfRange(CableError):
@@ -144,7 +142,7 @@ class Curves:
         (a, above), (b, below) = points
         return [(x - y) / (a - b or 1) for x, y in zip(above, below, strict=True)]
 
-    def _chain(self, values: Floats, wrt: Sequence[int], vectors: Floats, adjoint: bool) -> passes.Chain:
+    def chain(self, values: Floats, wrt: Sequence[int] = ()) -> passes.Chain:
         unit, factor = self._with_laws(values)
         scale = np.where(self._scaled, values[:, None], 1.0).prod(axis=0)
         rates, factors, table, span = [unit * scale], [factor], [0], np.diff(self._edges)
@@ -158,35 +156,28 @@ class Curves:
                 rates, table = [*rates, unit * self._scaled[index]], [*table, 0]
         layers, bands, pitch = len(rates), len(self._shifts), factor.shape[1]
         return passes.Chain(
-            self._size, pitch, layers, bands, len(factor), len(span), len(self._deaths), adjoint,
+            self._size, pitch, layers, bands, len(factor), len(span), len(self._deaths), False,
             self._shifts, self._band, self._deaths.ravel(), np.ravel(factors), np.array(table), np.ravel(rates), span,
             np.zeros(layers * (bands * self._size + len(self._deaths))), np.zeros(layers * bands, np.int64),
-            np.zeros(4 * bands, np.int64), vectors.ravel(), np.zeros(2 * layers * pitch),
+            np.zeros(4 * bands, np.int64), np.zeros(layers * self._size), np.zeros(2 * layers * pitch),
         )  # fmt: skip
 
     def predict(self, values: Floats, start: Floats, wrt: Sequence[int] = ()) -> Floats:
         """The means at the measured entries, in row 0, and their derivatives by these parameters after it."""
-        vectors, means = np.zeros((1 + len(wrt), self._size)), np.zeros((len(self._edges), 1 + len(wrt), len(self._means)))
-        vectors[0, : len(start)] = start
-        passes.forward(self._chain(values, wrt, vectors, False), self._means, means)
+        return self.forward(self.chain(values, wrt), start)
+
+    def forward(self, chain: passes.Chain, start: Floats) -> Floats:
+        chain.vectors[:] = 0
+        chain.vectors[: len(start)] = start
+        means = np.zeros((len(self._edges), chain.layers, len(self._means)))
+        passes.forward(chain, self._means, means)
         return means[self._ends].transpose(1, 0, 2)[:, self.observed]
 
-    def response(self, values: Floats) -> Floats:
-        """The matrix that takes π0 to the means at the measured entries: the paper's P_t Z.
-
-        Its rows are nearly dependent, so from the last entry back only a basis of those met so far is carried.
-        """
+    def backward(self, chain: passes.Chain, weights: Floats) -> Floats:
+        """For each starting state, the weighted sum of the means at the measured entries: the paper's P_t Z."""
         sample, pool = np.nonzero(self.observed)
-        ends, basis, weights = self._ends[sample], self._means[:0], np.zeros((0, 0))
-        chain = self._chain(values, (), basis, True)
-        for stop in range(len(ends), 0, -_ENTRIES):
-            first = max(stop - _ENTRIES, 0)
-            vectors = np.vstack([self._means[pool[first:stop]], basis])
-            times = np.append(ends[first:stop], np.full(len(basis), ends[stop - 1]))
-            passes.backward(chain._replace(vectors=vectors.ravel()), times, ends[first - 1] if first else 0)
-            weights, basis = linalg.block_diag(np.eye(stop - first), weights), vectors
-            if first:
-                rotation, triangle, order = linalg.qr(vectors.T, mode="economic", pivoting=True, check_finite=False)
-                kept = abs(triangle.diagonal()) >= _NEGLIGIBLE * abs(triangle[0, 0])
-                weights, basis = weights[:, order] @ triangle[kept].T, rotation[:, kept].T
-        return weights @ basis[:, : self.space.size]
+        by_edge = np.zeros((len(self._edges), len(self._means)))
+        by_edge[self._ends[sample], pool] = weights
+        chain.vectors[:] = 0
+        passes.backward(chain._replace(adjoint=True), self._means, by_edge)
+        return chain.vectors[: self.space.size].copy()

@@ -11,13 +11,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from ..arrays import Floats
-from ..channels import POOLS
 from .curves import Curves, OutOfRange
+from .starts import Starts
 
-_CONSTRAINT_WEIGHT = 1e4
 _MOST_EVENTS = 500  # times the capacity: a faster channel cannot be told from an infinitely fast one
 
 
@@ -49,16 +48,7 @@ class Likelihood:
             lower.append(-math.log1p(most) * (parameter.start < 0))
             upper.append(math.log1p(most))
         self.scale, self.lower, self.upper = np.array(scales), np.array(lower), np.array(upper)
-        if first is not None:
-            space = curves.space
-            levels = curves.levels[1].astype(float)
-            self.candidates = np.flatnonzero(
-                space.local_states(1)[1]
-                & (levels[0] == space.cable.initial[1, 0])
-                & (levels[3] == space.cable.initial[2, 0])
-            )
-            centred = [levels[POOLS.index(pool), self.candidates] - mean for pool, mean in first.items()]
-            self.constraints = np.array([np.ones(len(self.candidates)), *centred])
+        self._starts = None if first is None else Starts(curves, known, first)
 
     def values(self, position: Floats) -> Floats:
         return np.asarray(np.sign(position) * np.expm1(abs(position)) * self.scale)
@@ -69,21 +59,10 @@ class Likelihood:
     def evaluate(self, position: Floats, free_start: bool) -> tuple[Point, Floats | None]:
         """The point, and an orthonormal basis of the residuals that a change of π0 would absorb."""
         values = self.values(position)
-        if not free_start:
+        if not free_start or self._starts is None:
             return Point(position, self.known, self.curves.predict(values, self.known)[0] - self.targets), None
-        misfit = self.curves.response(values)[:, self.candidates] - self.targets[:, None]
-        weight = _CONSTRAINT_WEIGHT * max(abs(misfit).max() / self.capacity, 1)
-        system = np.vstack([weight * self.constraints, misfit])
-        wanted = np.eye(1, len(system))[0]
-        weights = optimize.nnls(system, weight * wanted, maxiter=50 * len(self.candidates))[0]
-        # The heavy rows hold the constraints nearly; a slight tilt makes them exact.
-        gap = wanted[: len(self.constraints)] - self.constraints @ weights
-        tilt = np.linalg.lstsq((self.constraints * weights) @ self.constraints.T, gap, rcond=1e-10)[0]
-        weights = (weights * (1 + tilt @ self.constraints)).clip(0)
-        start = np.zeros(self.curves.space.size)
-        start[self.candidates] = weights = weights / weights.sum()
-        moves = misfit[:, weights > 0] @ linalg.null_space(self.constraints[:, weights > 0])
-        return Point(position, start, misfit @ weights), np.linalg.qr(moves)[0]
+        start, residuals, absorbed = self._starts.best(values)
+        return Point(position, start, residuals), absorbed
 
     def jacobian(self, point: Point, absorbed: Floats | None, moving: Sequence[int]) -> Floats:
         """Exact at fixed π0. With Kaufman's projection for a free one, the gradient is still exact."""

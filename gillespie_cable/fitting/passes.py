@@ -84,8 +84,8 @@ def _assemble(c: Chain, interval: int) -> float:
 
 
 @inline
-def _step(c: Chain, layer: int, start: int, weight: float, old: int, new: int) -> None:
-    """One layer of new = weight × start + old B."""
+def _step(c: Chain, layer: int, weight: float, old: int, new: int) -> None:
+    """One layer of new = weight × vectors + old B."""
     taps, length, data = 0, c.bands * c.size + c.deaths, c.scratch
     products = ((0, old + layer * c.pitch), (layer, old))  # a layer of the matrix, and the vector that it takes
     for part in range(2 if layer else 1):
@@ -97,7 +97,7 @@ def _step(c: Chain, layer: int, start: int, weight: float, old: int, new: int) -
                 taps += 2
     new += layer * c.pitch
     for x in range(0, c.size, WIDTH):
-        total, tap = load(c.vectors, start + x) * weight + _FLUSH, 0
+        total, tap = load(c.vectors, layer * c.size + x) * weight + _FLUSH, 0
         while tap < taps:
             total = total + load(c.matrix, c.taps[tap] + x) * load(data, c.taps[tap + 1] + x)
             tap = opaque(tap + 2)
@@ -110,8 +110,8 @@ def _step(c: Chain, layer: int, start: int, weight: float, old: int, new: int) -
 
 
 @subroutine
-def _carry(c: Chain, first: int, steps: float) -> None:
-    """Carry vector `first`, and its derivatives after it, through the assembled interval by Horner's rule."""
+def _carry(c: Chain, steps: float) -> None:
+    """Carry the vector and its derivatives through the assembled interval by Horner's rule."""
     pieces = math.ceil(steps / _LONGEST)
     mean = steps / pieces
     last, last_weight = 0, math.exp(-mean)
@@ -123,15 +123,15 @@ def _carry(c: Chain, first: int, steps: float) -> None:
         new = old + c.layers * c.pitch
         for layer in range(c.layers):
             for x in range(0, c.size, WIDTH):
-                store(c.scratch, old + layer * c.pitch + x, load(c.vectors, (first + layer) * c.size + x) * weight)
+                store(c.scratch, old + layer * c.pitch + x, load(c.vectors, layer * c.size + x) * weight)
         for k in range(last, 0, -1):
             weight *= k / mean
             for layer in range(c.layers):
-                _step(c, layer, (first + layer) * c.size, weight, old, new)
+                _step(c, layer, weight, old, new)
             old, new = new, old
         for layer in range(c.layers):
             for x in range(0, c.size, WIDTH):
-                store(c.vectors, (first + layer) * c.size + x, load(c.scratch, old + layer * c.pitch + x))
+                store(c.vectors, layer * c.size + x, load(c.scratch, old + layer * c.pitch + x))
 
 
 @kernel
@@ -140,7 +140,7 @@ def forward(chain: Chain, observer: Array, means: Array) -> None:
     c, rows = pointers(chain), observer.ravel()
     for interval in range(c.intervals + 1):
         if interval:
-            _carry(c, 0, _assemble(c, interval - 1))
+            _carry(c, _assemble(c, interval - 1))
         for layer in range(c.layers):
             for row in range(len(observer)):
                 even = odd = 0.0
@@ -151,11 +151,12 @@ def forward(chain: Chain, observer: Array, means: Array) -> None:
 
 
 @kernel
-def backward(chain: Chain, ends: Array, until: int) -> None:
-    """Carry each vector, a function of the state after `ends` intervals, back to its mean after `until`."""
+def backward(chain: Chain, observer: Array, weights: Array) -> None:
+    """The adjoint of `forward`: gather the weighted observations into a function of the starting state."""
     c = pointers(chain)
-    for interval in range(ends.max() - 1, until - 1, -1):
-        steps = _assemble(c, interval)
-        for vector in range(len(ends)):
-            if ends[vector] > interval:
-                _carry(c, vector, steps)
+    for interval in range(c.intervals, -1, -1):
+        for row in range(len(observer)):
+            for x in range(c.size):
+                c.vectors[x] += weights[interval, row] * observer[row, x]
+        if interval:
+            _carry(c, _assemble(c, interval - 1))

@@ -57,7 +57,9 @@ def _random(likelihood: Likelihood, given: Floats, moving: list[int], generator:
     return position.clip(likelihood.lower, likelihood.upper)
 
 
-def _descend(likelihood: Likelihood, origins: list[Floats], moving: list[int], free_start: bool, most: int) -> list[Point]:
+def _descend(
+    likelihood: Likelihood, origins: list[Floats], moving: list[int], free_start: bool, most: int
+) -> list[Point]:
     """The distinct minima, best first. A descent is given up once it comes near a better one."""
     found: list[Point] = []
 
