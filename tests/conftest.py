@@ -1,6 +1,8 @@
 import json
 import os
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: the tests run side by side
+
 import pytest
 from hypothesis import HealthCheck, settings
 

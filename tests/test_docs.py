@@ -1,0 +1,98 @@
+"""The manual's examples and the study scripts run as written."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import gillespie_cable as gc
+from gillespie_cable.channels import CELL_CHANNELS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+def test_examples_run(page, cli):
+    names, ran = {}, 0
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+            ran += 1
+        for line in re.findall(r"^gillespie-cable (.*)", code, re.MULTILINE):
+            command, _, target = line.partition(" > ")
+            printed = cli("", *shlex.split(command, comments=True), status=int("exits with 1" in line))
+            if target:
+                Path(target).write_text(printed)
+            ran += 1
+    assert ran >= 3
+
+
+def test_the_annotated_scenario_runs():
+    Path("a.toml").write_text(dict(blocks("docs/scenarios.md"))["toml"], encoding="utf-8")
+    assert gc.simulate("a.toml", trajectories=2).mean["consumption"].any()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_channel_and_public_name_is_documented():
+    model, python = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("model.md", "python.md"))
+    assert [name for name in CELL_CHANNELS if f"| `{name}`" not in model] == []
+    assert [name for name in gc.__all__ if f"`{name}" not in python] == []
+
+
+@pytest.fixture
+def study(monkeypatch, capsys):
+    """Run a script, and return the numbers in each line that it prints."""
+
+    def run(line):
+        name, *options = line.split()
+        monkeypatch.setattr(sys, "argv", [name, *options])
+        runpy.run_path(str(ROOT / "scenarios" / f"{name}.py"), run_name="__main__")
+        assert Path(f"{name}.png").stat().st_size > 10_000
+        lines = capsys.readouterr().out.replace(",", "").splitlines()
+        return [[float(x) for x in re.findall(r"\d[\d.]*(?:e[+-]\d+)?", line)] for line in lines]
+
+    return run
+
+
+def test_the_error_falls_as_predicted(study):
+    for _, error, predicted, *_ in study("compare_exact electrode_cable --trajectories 100 10000 --repeats 2")[1:]:
+        assert error == pytest.approx(predicted, rel=0.4)
+
+
+def test_peak_rates_are_of_the_papers_order(study):
+    here, reported = np.transpose(study("paper_figures --trajectories 100")[1:])
+    np.testing.assert_allclose(here, reported, rtol=0.3)
+
+
+def test_shared_pools_improve_with_transfer(study):
+    slow, fast = study("transfer_approximation --short 2 --long 4 --transfers 10 100 --trajectories 50")[3:5]
+    np.testing.assert_allclose(np.divide(slow, fast)[1:], 10, rtol=0.3)
+
+
+def test_relays_need_conduction_and_a_whole_cable(study):
+    lines = study("relay_survival --cells 20 --effort 200")
+    without, with_conduction, (whole, cut, anoxic) = lines[2], lines[3], lines[-3:]
+    assert max(without[2], cut[0], anoxic[0]) < 10 < 80 < min(with_conduction[2], whole[0])
+
+
+def test_slow_symbols_get_through(study):
+    quick, slow = study("signalling --cells 3 --symbols 1 30 --messages 4 --bits 60 --horizon 60")[1:3]
+    assert slow[-6] < 0.05 < 0.2 < quick[-6]
