@@ -1,12 +1,14 @@
 """Kill a run at random moments, resume it each time, and check that the result equals an unbroken run's.
 
-The run checkpoints without pause, so that most kills land in the middle of a write.
+The run checkpoints without pause, so that many kills land in the middle of a write.
 """
 
 import argparse
+import io
+import multiprocessing
+import os
 import random
 import signal
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,16 +17,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-_PROGRAM = """
-import sys
 import gillespie_cable as gc
 from gillespie_cable import cli, output
-gc.simulate("small_cable", trajectories=2)
-output.CHECKPOINT_SECONDS = (0, 0)
-print("ready", flush=True)
-sys.exit(cli.main())
-"""
-RUN = "run sediment_cable --cells 100 --set run.duration=200 --trajectories 120 --seed 1".split()  # noqa: SIM905
+
+RUN = "run sediment_cable --cells 100 --set run.duration=200 --trajectories 200 --seed 1".split()  # noqa: SIM905
 SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT)
 
 
@@ -44,44 +40,43 @@ def contents(path: Path) -> dict[str, object]:
     return found
 
 
-def start(arguments: list[str], path: Path) -> subprocess.Popen[bytes]:
-    """A run that has loaded its kernels and is about to simulate."""
-    command = [sys.executable, "-c", _PROGRAM, *arguments, "-o", str(path), "--resume"]
-    process = subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
-    )
-    process.stdout.readline()
+def run(path: Path) -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
+    output.CHECKPOINT_SECONDS, sys.stdout, sys.stderr = (0, 0), io.StringIO(), io.StringIO()
+    sys.exit(cli.main([*RUN, "-o", str(path), "--resume"]))
+
+
+def start(path: Path) -> multiprocessing.Process:
+    """Forked, so that the kernels are loaded already and no kill is spent on the start-up."""
+    process = multiprocessing.get_context("fork").Process(target=run, args=(path,))
+    process.start()
     return process
 
 
-def finish(process: subprocess.Popen[bytes]) -> None:
-    if message := process.communicate()[1] or process.returncode:
-        raise RuntimeError(f"the run failed: {message}")
+def finish(path: Path) -> dict[str, object]:
+    process = start(path)
+    process.join()
+    if process.exitcode:
+        raise RuntimeError(f"the run failed with status {process.exitcode}")
+    return contents(path)
 
 
-def trial(arguments: list[str], kills: int, seed: int) -> dict[str, int]:
+def trial(kills: int, seed: int, folder: Path) -> dict[str, int]:
     """Counts of kills, of those that left an unfinished result, and of resumed runs that came out different."""
     generator, tally = random.Random(seed), {"kills": 0, "left unfinished": 0, "different": 0}
-    with tempfile.TemporaryDirectory() as folder:
-        process, started = start(arguments, Path(folder, "whole.h5")), time.monotonic()
-        finish(process)
-        seconds, whole = time.monotonic() - started, contents(Path(folder, "whole.h5"))
-        while tally["kills"] < kills:
-            path = Path(folder, "broken.h5")
-            path.unlink(missing_ok=True)
-            process = start(arguments, path)
-            time.sleep(generator.uniform(0, 0.9 * seconds))
-            process.send_signal(SIGNALS[tally["kills"] % len(SIGNALS)])
-            process.communicate()
-            if process.returncode == 0:  # it had ended already
-                continue
+    gc.simulate("small_cable", trajectories=2, output=folder / "warm.h5")
+    started, whole, path = time.monotonic(), finish(folder / "whole.h5"), folder / "broken.h5"
+    seconds = time.monotonic() - started
+    while tally["kills"] < kills:
+        path.unlink(missing_ok=True)
+        process = start(path)
+        time.sleep(generator.uniform(0, seconds))
+        os.kill(process.pid, SIGNALS[tally["kills"] % len(SIGNALS)])
+        process.join()
+        if process.exitcode:  # otherwise it had ended already
             tally["kills"] += 1
             tally["left unfinished"] += path.exists() and not contents(path)["@complete"]
-            finish(start(arguments, path))
-            tally["different"] += contents(path) != whole
+            tally["different"] += finish(path) != whole
     return tally
 
 
@@ -90,8 +85,9 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    tally = trial(RUN, options.kills, options.seed)
-    print(tally)
+    with tempfile.TemporaryDirectory() as folder:
+        tally = trial(options.kills, options.seed, Path(folder))
+    print(", ".join(f"{count} {name}" for name, count in tally.items()))
     sys.exit(tally["different"] > 0)
 
 

@@ -3,6 +3,7 @@
 It takes a scenario's tables, with constant rates and surroundings and no zones or laws.
 """
 
+import functools
 import random
 from collections import Counter
 
@@ -50,9 +51,10 @@ def jumps(tables, state):
 def gillespie(tables, duration, trajectories, seed):
     """How often each state is the last."""
     generator, ends = random.Random(seed), Counter()
+    events_of = functools.cache(lambda state: list(jumps(tables, state)))
     for _ in range(trajectories):
         state, time = start(tables), 0.0
-        while events := list(jumps(tables, state)):
+        while events := events_of(state):
             rates = [rate for _, rate, _ in events]
             time += generator.expovariate(sum(rates))
             if time > duration:

@@ -61,7 +61,7 @@ def test_immigration_and_death(method, case, error):
 def twin():
     tables = shipped("mortal_cable", {"cable.cells": 2, "zone": None, "run.times": [4.0]}).to_dict()
     tables["initial"] = {"iecp": 0, "atp": 1, "membrane": 1}
-    return tables, plain.gillespie(tables, 4.0, 8000, seed=1)
+    return tables, plain.gillespie(tables, 4.0, 20_000, seed=1)
 
 
 @pytest.mark.parametrize("method", KERNELS)

@@ -12,6 +12,14 @@ import gillespie_cable as gc
 from gillespie_cable import files, output, runner
 
 RUN = {"scenario": "starving_cell", "trajectories": 3000, "seed": 1}
+LIMITED = """
+import resource, sys
+from gillespie_cable import cli, output, simulate
+simulate("small_cable", trajectories=2)
+resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv.pop(1)),) * 2)
+output.CHECKPOINT_SECONDS = (0, 0)
+sys.exit(cli.main())
+"""
 
 
 @pytest.fixture
@@ -36,7 +44,9 @@ def stop_after(monkeypatch):
 
 
 def test_killed_runs_resume_to_the_same_bits():
-    assert kills.trial(kills.RUN, kills=3, seed=0)["different"] == 0
+    done = python(kills.__file__, "--kills", 4)
+    assert done.stdout.startswith("4 kills"), done.stderr
+    assert done.stdout.endswith(" 0 different\n")
 
 
 @pytest.mark.parametrize(("error", "keep"), [(KeyboardInterrupt, "all"), (MemoryError, 10), (MemoryError, 0)])
@@ -109,18 +119,15 @@ def test_a_stopped_sweep_resumes_even_when_stopped_again(stop_after):
         gc.sweep("electrode_cable", {"cable.cells": [1, 2]}, trajectories=300, output="a.h5", resume=True)
 
 
-@pytest.mark.parametrize("limit", [2000, 4 * 10**6])
+@pytest.mark.parametrize("limit", [2000, 7 * 10**6])
 def test_a_write_that_fails_midway_loses_no_checkpoint(limit):
     """A limit on the size of files stands in for a full disk."""
-    program = kills._PROGRAM.replace(
-        "print(", f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({limit},) * 2); print("
-    )
     arguments = [*kills.RUN, "-o", "a.h5"]
-    failed = python("-c", program, *arguments)
+    failed = python("-c", LIMITED, limit, *arguments)
     assert (failed.returncode, failed.stderr) == (2, "error: a.h5: cannot be written: File too large\n")
     assert [path.name for path in Path().iterdir()] == ["a.h5"] * (limit > 2000)
     scenario = shipped(
-        "sediment_cable", {"cable.cells": 100, "run.duration": 200, "run.trajectories": 120, "run.seed": 1}
+        "sediment_cable", {"cable.cells": 100, "run.duration": 200, "run.trajectories": 200, "run.seed": 1}
     )
     assert bits(gc.simulate(scenario, output="a.h5", resume=True)) == bits(gc.simulate(scenario))
 

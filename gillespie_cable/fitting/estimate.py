@@ -14,6 +14,7 @@ from ..errors import CableError
 from ..exact.transient import solve
 from ..files import PathLike
 from ..loading import ScenarioLike, as_scenario
+from ..progress import Notice
 from ..scenario import Scenario, checked, unit
 from . import measurements, profiles, search
 from .curves import Curves, parameters
@@ -36,6 +37,7 @@ def fit(
     until: float | None = None,
     starts: int = 8,
     seed: int | None = None,
+    progress: bool = True,
 ) -> Fit:
     """Maximum likelihood under Gaussian noise of one variance, in levels.
 
@@ -48,6 +50,7 @@ def fit(
         intervals: Find 95% intervals by profile likelihood.
         until: Leave out later measurements.
         starts, seed: How many starts to try, and their seed: by default the scenario's, or 0.
+        progress: Show the time taken so far, on a terminal.
     """
     scenario = as_scenario(scenario, seed=seed)
     chosen = parameters(scenario, [name.strip() for name in (free.split(",") if isinstance(free, str) else free)])
@@ -59,14 +62,18 @@ def fit(
     else:
         scenario, likelihood = _with_free_start(scenario, chosen, measured)
     everything = list(range(len(chosen)))
-    best = search.best_fit(likelihood, everything, resources.at_least(1, "starts", starts), scenario.seed or 0)
+    with Notice("fitting", show=progress) as notice:
+        likelihood.on_evaluation = notice.update
+        best = search.best_fit(likelihood, everything, resources.at_least(1, "starts", starts), scenario.seed or 0)
     bounds = []
-    for attempt in range(6 * intervals):
-        try:
-            bounds = profiles.intervals(likelihood, best, strict=attempt < 5)
-            break
-        except profiles.BetterFit as better:
-            best = search.polish(likelihood, better.point.position, everything)
+    with Notice("finding the intervals, which --no-intervals skips", show=progress) as notice:
+        likelihood.on_evaluation = notice.update
+        for attempt in range(6 * intervals):
+            try:
+                bounds = profiles.intervals(likelihood, best, strict=attempt < 5)
+                break
+            except profiles.BetterFit as better:
+                best = search.polish(likelihood, better.point.position, everything)
     return _outcome(scenario, likelihood, best, bounds)
 
 
@@ -113,6 +120,8 @@ def _outcome(scenario: Scenario, likelihood: Likelihood, best: Point, bounds: li
     names = [parameter.name for parameter in curves.free]
     intervals = dict(zip(names, bounds, strict=False))
     notes = [note for name, interval in intervals.items() if (note := _verdict(name, interval))]
+    if likelihood.free_start and bounds:
+        notes.append("With π0 free the first measurement is taken as exact, so these intervals can be far too narrow.")
     if likelihood.free_start and "iecp" not in data.pools:
         stored = curves.levels[1, 1] @ best.start
         fed = sum(

@@ -37,6 +37,7 @@ class Likelihood:
         self.curves, self.known, self.free_start = curves, known, first is not None
         self.targets = curves.data.levels[curves.observed]
         self.capacity = max(curves.space.cable.capacity[1:3])
+        self.on_evaluation: Callable[[], None] = lambda: None
         scales, lower, upper = [], [], []
         for index, parameter in enumerate(curves.free):
             if parameter.in_law:
@@ -59,6 +60,7 @@ class Likelihood:
     def evaluate(self, position: Floats, free_start: bool) -> tuple[Point, Floats | None]:
         """The point, and an orthonormal basis of the residuals that a change of π0 would absorb."""
         values = self.values(position)
+        self.on_evaluation()
         if not free_start or self._starts is None:
             return Point(position, self.known, self.curves.predict(values, self.known)[0] - self.targets), None
         start, residuals, absorbed = self._starts.best(values)

@@ -128,22 +128,19 @@ def finer_scale(m: Model, w: Work) -> float:
 
 
 @inline
-def _refresh_three(m: Model, w: Work, site: int, scale: float, narrow: bool) -> Any:
-    """A site and its neighbours. Mostly they share a node, and one walk up the tree."""
-    b = _reweigh(m, w, site, scale, narrow)
-    a, c = _reweigh(m, w, site - 1, scale, narrow), _reweigh(m, w, site + 1, scale, narrow)
-    child = site & (FAN - 1)
-    if 0 < child < FAN - 1:
-        for k in (0, WIDTH):
-            node, mask = site - child + k, child * FAN + k
-            outer = (load(m.later, mask - FAN) & a) + (load(m.later, mask + FAN) & c)
-            store(w.tree, node, load(w.tree, node) + (load(m.later, mask) & b) + outer)
-        _add(m, w, 1, site >> 4, a + b + c)
-    else:
-        _add(m, w, 0, site - 1, a)
-        _add(m, w, 0, site, b)
-        _add(m, w, 0, site + 1, c)
-    return a + b + c
+def _refresh_around(m: Model, w: Work, site: int, scale: float, narrow: bool, heem: int, leem: int) -> Any:
+    """A site, and each neighbour that feels the change of their pool from the level given."""
+    stride = 2 if narrow else m.stride
+    new_heem, _, _, new_leem = levels_at(w, site * stride, stride)
+    total = _reweigh(m, w, site, scale, narrow)
+    _add(m, w, 0, site, total)
+    felt = (m.leem_class[heem] != m.leem_class[new_heem]) + 2 * (m.heem_class[leem] != m.heem_class[new_leem])
+    while felt:
+        near = site + 1 - 2 * (felt & 1)
+        change = _reweigh(m, w, near, scale, narrow)
+        _add(m, w, 0, near, change)
+        total, felt = total + change, opaque(felt & (felt - 1))
+    return total
 
 
 @inline
@@ -163,7 +160,7 @@ def _find(m: Model, w: Work, mark: int) -> tuple[int, int]:
 def _correct(m: Model, w: Work, stream: Pointer, site: int, total: int, slots: int, coming: int) -> int:
     """The unit of weight to pick next, or -1 if the pick made before the last event can stand.
 
-    That event changed three sites, which get their present share of the picks. Otherwise the early pick is
+    That event changed three sites at most, which get their present share of the picks. Otherwise the early pick is
     right if it missed them, since the other sites' weights are what they were.
     """
     changed = w.sums[site * slots - 1] + w.sums[(site + 1) * slots - 1] + w.sums[(site + 2) * slots - 1]
@@ -225,6 +222,7 @@ def _advance(
                 continue
 
         at, rule = site * stride, m.first_rule[w.group[site]] + slot * RULE
+        heem, _, _, leem = levels_at(w, at, stride)
         if rarely(m.rules[rule + HERE] == DEAD):
             kill(m, w, site, start + elapsed)
         else:
@@ -233,7 +231,7 @@ def _advance(
             tally(m, w, at, slot + 8, 1)
 
         if usual:
-            total += _refresh_three(m, w, site, scale, narrow)
+            total += _refresh_around(m, w, site, scale, narrow, heem, leem)
         else:
             fits = True
             for near in range(site - 1, site + 2):

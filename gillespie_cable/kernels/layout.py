@@ -53,6 +53,7 @@ class Model(NamedTuple):
     width: int  # of a sample in the record
     scale: float  # integer weight for each unit of rate, small enough for any state
     time_unit: float  # seconds; below 1 only where rates would overflow
+    event_cost: float  # of the direct method, for `auto`
     start_bound: float
     initial: Array
     mixture_of: Array
@@ -67,6 +68,8 @@ class Model(NamedTuple):
     rule_count: Array
     first_factor: Array  # by group
     factors: Array  # for `direct`: by kind of site, level and pool, a factor for each slot
+    heem_class: Array  # by level: levels of one class give a site the same rates
+    leem_class: Array
     rules: Array
     strides: Array
     odds: Array  # for `thinning`: factors in units of 2^-63

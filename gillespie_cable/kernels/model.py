@@ -57,6 +57,7 @@ def pack(cable: Cable, method: str) -> Model:
         mortal=any(row.channel.lethal for row in cable.rows),
         plain=_smallest_rate(cable) * time_unit * scale > 1e-280,
         time_unit=time_unit,
+        event_cost=costs.EVENT + costs.VECTOR * slots / WIDTH + costs.TIER * len(tiers),
         start_bound=float((start_rates.reshape(groups, slots).sum(axis=1) * sizes).sum()),
         group=group,
         member_start=np.append(0, sizes.cumsum()),
@@ -71,6 +72,8 @@ def pack(cable: Cable, method: str) -> Model:
         later=_aligned(-np.triu(np.ones((FAN, FAN), np.int64), 1).ravel()),
         tier=np.cumsum([0, *tiers]),
         **rules,
+        heem_class=_classes(cable, 0),
+        leem_class=_classes(cable, 3),
         **_initial(cable),
         **_users(cable, slots),
         **_stops(cable, time_unit),
@@ -90,7 +93,7 @@ def _opening(m: Model) -> int:
     switches = np.count_nonzero(np.diff(m.stop_switches))
     candidates = m.start_bound * float(m.stop_time[-1])
     thinning = costs.CANDIDATE * candidates + costs.POISSON * m.stops + costs.ALIAS_ENTRY * m.entries * switches
-    direct = (costs.EVENT + costs.TIER * m.depth) * candidates / 4 + costs.SITE * m.sites
+    direct = m.event_cost * candidates / 4 + costs.SITE * m.sites
     return costs.THINNING if thinning < direct else costs.DIRECT
 
 
@@ -147,6 +150,16 @@ def _rules(cable: Cable, slots: int, stride: int) -> dict[str, Any]:
         "odds": (joint_factors * 2.0**63).astype(np.uint64),
         "joint_factors": joint_factors,
     }
+
+
+def _classes(cable: Cable, lane: int) -> Array:
+    differs = np.zeros(max(cable.capacity) + 2, bool)  # from the level below
+    for row in cable.rows:
+        span, top = row.condition[lane], cable.site_capacity(row.channel.site)[lane]
+        differs[[span.start, span.stop * (span.stop <= top)]] = True
+        steps = np.diff(np.moveaxis(row.factor, lane, 0), axis=0)
+        differs[1 : 1 + len(steps)] |= steps.any(axis=(1, 2, 3))
+    return differs.cumsum().astype(np.uint16)
 
 
 def _runs(cable: Cable) -> Array:

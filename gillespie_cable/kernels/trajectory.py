@@ -87,7 +87,7 @@ def _trajectory(m: Model, w: Work, out: Output, index: int) -> int:
     method, stale, regret, effort = m.opening, True, 0.0, _SHORTEST
     total, scale, hazard, slivers = 0, m.scale, exponential(w.stream), 0
     size, bound, branched = 0, m.start_bound, False
-    event_cost, alias_cost = costs.EVENT + costs.TIER * m.depth, costs.ALIAS_ENTRY * m.entries
+    alias_cost = costs.ALIAS_ENTRY * m.entries
     patience = 200 + alias_cost + costs.SITE * m.sites
     events, start, pace = 0, 0.0, 1 / m.stop_time[m.stops - 1]
     for stop in range(m.stops):
@@ -116,7 +116,7 @@ def _trajectory(m: Model, w: Work, out: Output, index: int) -> int:
             if elapsed < span:
                 effort = min(2 * effort, _LONGEST)
             if m.method == AUTO:
-                saving = fired * event_cost - costs.CANDIDATE * bound * step - costs.POISSON * (elapsed == span)
+                saving = fired * m.event_cost - costs.CANDIDATE * bound * step - costs.POISSON * (elapsed == span)
                 regret = max(regret + (saving if method == DIRECT else -saving), 0.0)
                 if regret > patience:
                     method, stale, regret, effort = DIRECT + THINNING - method, True, 0.0, _SHORTEST
