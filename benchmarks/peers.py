@@ -10,6 +10,7 @@ import functools
 import importlib.metadata
 import json
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -58,6 +59,8 @@ def peer_seconds(build: Builder, scenario: gc.Scenario, seconds: float, ours: np
     # A peer that simulated something else would make the timing meaningless.
     if abs(paths.mean() - ours.mean()) > 6 * ours.std() * np.sqrt(1 / len(paths) + 1 / len(ours)):
         raise RuntimeError(f"the peer's mean ATP is {paths.mean():.3f}, and ours {ours.mean():.3f}")
+    if took > 5:  # the fixed cost is lost in this, and loading the model again is slow
+        return took
     return took - seconds_each(build(scenario.replace({"run.duration": 1e-9})), seconds / 10)[0]
 
 
@@ -80,6 +83,7 @@ def race(seconds: float) -> list[dict[str, float | str]]:
             timings.append(timed(scenario, seconds=seconds / 3, repeats=1))  # in turn, as the machine's speed drifts
         row["ours"] = statistics.median(timing["ns_per_event"] for timing in timings)
         rows.append(row | {"times the fastest": min(row[peer] for peer in PEERS) / row["ours"], "target": target})
+        print(f"{name} at {cells} cells: {rows[-1]}", file=sys.stderr, flush=True)
     return rows
 
 
