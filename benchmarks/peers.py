@@ -55,13 +55,16 @@ def seconds_each(run: models.Trajectory, seconds: float) -> tuple[float, np.ndar
 
 
 def peer_seconds(build: Builder, scenario: gc.Scenario, seconds: float, ours: np.ndarray) -> float:
-    took, paths = seconds_each(build(scenario), seconds)
+    run = build(scenario)
+    took, paths = seconds_each(run, seconds)
     # A peer that simulated something else would make the timing meaningless.
     if abs(paths.mean() - ours.mean()) > 6 * ours.std() * np.sqrt(1 / len(paths) + 1 / len(ours)):
         raise RuntimeError(f"the peer's mean ATP is {paths.mean():.3f}, and ours {ours.mean():.3f}")
     if took > 5:  # the fixed cost is lost in this, and loading the model again is slow
         return took
-    return took - seconds_each(build(scenario.replace({"run.duration": 1e-9})), seconds / 10)[0]
+    # A fixed cost can be most of the time, so the difference is taken between several runs made in turn.
+    empty = build(scenario.replace({"run.duration": 1e-9}))
+    return statistics.median(seconds_each(run, seconds / 7)[0] - seconds_each(empty, seconds / 20)[0] for _ in range(7))
 
 
 def race(seconds: float) -> list[dict[str, float | str]]:
