@@ -58,10 +58,10 @@ class Simulator:
         if not hasattr(self._local, "work"):
             self._local.work = workspace(self.model)
         cells, size = self.model.cells, self.samples * self.model.width * (order.count > 0)
-        summed = order.count > 1
+        summed = order.count > (0 if self.model.sparse else 1)
         total, squares, carries = (np.zeros(size * summed, np.uint64) for _ in range(3))
-        levels = np.empty((order.kept, self.samples, len(LEVELS), cells), np.uint16)
-        electrodes = np.empty((order.kept, self.samples, len(ELECTRODES)), np.uint64)
+        levels = np.empty((len(LEVELS), order.kept, self.samples, cells), np.uint16)
+        electrodes = np.empty((len(ELECTRODES), order.kept, self.samples), np.int64)
         death_time = np.empty((order.kept, cells))
         output = Output(
             trajectories=order.count,
@@ -81,10 +81,8 @@ class Simulator:
             progress=signals.progress[16:],
         )
         events = run_batch(self.model, self._local.work, output)
-        kept = {
-            name: levels[:, :, k].astype(dtype) for k, (name, dtype) in enumerate(kept_types(self.capacity).items())
-        }
-        kept |= {name: electrodes[:, :, k].astype(np.int64) for k, name in enumerate(ELECTRODES)}
+        kept = {name: levels[k].astype(dtype) for k, (name, dtype) in enumerate(kept_types(self.capacity).items())}
+        kept |= dict(zip(ELECTRODES, electrodes, strict=True))
         return Batch(
             order.count,
             events,

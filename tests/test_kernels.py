@@ -1,4 +1,4 @@
-"""Both kernels against independent results. A statistical test raises a false alarm for at most 1 seed in 1,000."""
+"""The kernels against independent results. A statistical test raises a false alarm for at most 1 seed in 1,000."""
 
 from collections import Counter
 
@@ -10,9 +10,27 @@ from scipy import stats
 from support import KERNELS, REFERENCES, reference, shipped
 
 import gillespie_cable as gc
+from gillespie_cable.kernels import sparse_tables
 
 METHODS = [*KERNELS, "auto"]
 FED = {"environment": {"donor": 1, "acceptor": 1}}
+
+
+@pytest.fixture
+def kernel(request, monkeypatch):
+    """A method, with "thinning" held to its dense form and "sparse" to the other, whichever is faster."""
+    tables = sparse_tables.tables
+
+    def forced(model, cable, most_candidates):
+        return tables(model, cable, np.inf) or pytest.fail("the scenario is too large for the sparse kernel")
+
+    if request.param != "auto":
+        monkeypatch.setattr(sparse_tables, "tables", forced if request.param == "sparse" else lambda *_: None)
+    return request.param.replace("sparse", "thinning")
+
+
+every_kernel = pytest.mark.parametrize("kernel", [*KERNELS, "sparse"], indirect=True)
+every_kernel_and_auto = pytest.mark.parametrize("kernel", [*METHODS, "sparse"], indirect=True)
 
 
 def within_chance(scores):
@@ -31,15 +49,15 @@ def reference_scores(name, method, changes=None):
             yield (result.std[quantity] ** 2 - np.square(expected["std"][quantity])) / (squares.std(0) / n**0.5 + slack)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@every_kernel_and_auto
 @pytest.mark.parametrize("name", REFERENCES)
-def test_levels_deviations_and_counts_match_the_reference(name, method):
-    assert within_chance(reference_scores(name, method))
+def test_levels_deviations_and_counts_match_the_reference(name, kernel):
+    assert within_chance(reference_scores(name, kernel))
 
 
-@pytest.mark.parametrize("method", KERNELS)
-def test_the_reference_rejects_a_rate_3_percent_off(method):
-    assert not within_chance(reference_scores("small_cable", method, {"rates.conventional_anaerobic": 1.6 * 1.03}))
+@every_kernel
+def test_the_reference_rejects_a_rate_3_percent_off(kernel):
+    assert not within_chance(reference_scores("small_cable", kernel, {"rates.conventional_anaerobic": 1.6 * 1.03}))
 
 
 @pytest.mark.parametrize("method", KERNELS)
@@ -50,10 +68,10 @@ def test_exclusion_process_on_100_cells(method, conduction):
     assert (current < 3.6 and profile < 4.7) == (conduction == 1)
 
 
-@pytest.mark.parametrize("method", KERNELS)
+@every_kernel
 @pytest.mark.parametrize(("case", "error"), [("00020", 0), ("00021", 0), ("00021", 0.01)])
-def test_immigration_and_death(method, case, error):
-    z, y = immigration_scores(case, method, error=error)
+def test_immigration_and_death(kernel, case, error):
+    z, y = immigration_scores(case, kernel, error=error)
     assert (z < 4.7 and y < 5) == (error == 0)
 
 
@@ -64,12 +82,12 @@ def twin():
     return tables, plain.gillespie(tables, 4.0, 20_000, seed=1)
 
 
-@pytest.mark.parametrize("method", KERNELS)
+@every_kernel
 @pytest.mark.parametrize("flaring", [0.25, 0.5])
-def test_joint_distribution_matches_a_plain_gillespie(twin, method, flaring):
+def test_joint_distribution_matches_a_plain_gillespie(twin, kernel, flaring):
     tables, theirs = twin
     scenario = gc.Scenario(tables).replace({"rates.flaring": flaring})
-    kept = gc.simulate(scenario, trajectories=50_000, seed=1, method=method).trajectories
+    kept = gc.simulate(scenario, trajectories=50_000, seed=1, method=kernel).trajectories
     rows = zip(
         *(kept[name][:, 0].tolist() for name in ("iecp", "atp", "heem", "leem")), kept["death_time"], strict=True
     )
@@ -83,23 +101,23 @@ def test_joint_distribution_matches_a_plain_gillespie(twin, method, flaring):
     assert (p_value > 1e-3) == (flaring == 0.25)
 
 
-@pytest.mark.parametrize("method", KERNELS)
-def test_death_times_are_exponential_between_far_samples(method):
+@every_kernel
+def test_death_times_are_exponential_between_far_samples(kernel):
     scenario = shipped("bench_busy", {"cable.cells": 20, "rates.death": 0.1, "run.times": [500.0]})
-    times = gc.simulate(scenario, trajectories=2000, seed=1, method=method).trajectories["death_time"].ravel()
+    times = gc.simulate(scenario, trajectories=2000, seed=1, method=kernel).trajectories["death_time"].ravel()
     assert stats.kstest(times, "expon", args=(0, 10)).pvalue > 1e-3
     assert stats.kstest(times, "expon", args=(0, 10.5)).pvalue < 1e-3
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_pulse_between_samples_wakes_an_idle_cable(method):
+@every_kernel_and_auto
+def test_a_pulse_between_samples_wakes_an_idle_cable(kernel):
     scenario = gc.Scenario(
         capacity={"iecp": 1000},
         rates={"uptake_base": 1.0},
         environment={"donor": {"times": [50, 50.001], "values": [3000, 0]}},
         run={"times": [49, 50, 100]},
     )
-    result = gc.simulate(scenario, trajectories=20_000, seed=1, method=method)
+    result = gc.simulate(scenario, trajectories=20_000, seed=1, method=kernel)
     assert not result.mean["iecp"][:2].any()
     assert abs(result.mean["iecp"][2, 0] - 3) < 3.3 * (3 / 20_000) ** 0.5
 
@@ -120,7 +138,7 @@ def test_a_cable_with_rates_from_1e_minus_6_to_1e6_drains(method):
     assert (mean["maintenance"] == 23 + mean["unconventional_aerobic"]).all()
 
 
-@pytest.mark.parametrize("fast", [1e12, 1e20, 1e300])
+@pytest.mark.parametrize("fast", [1e6, 1e7, 1e8, 1e9, 1e12, 1e20, 1e300])
 @pytest.mark.parametrize("method", ["direct", "auto"])
 def test_a_rare_channel_keeps_its_rate_beside_a_fast_one(method, fast):
     scenario = gc.Scenario(
@@ -132,21 +150,21 @@ def test_a_rare_channel_keeps_its_rate_beside_a_fast_one(method, fast):
     assert abs(result.mean["uptake_base"][1, 0] - 10) < 3.3 * (10 / 5000) ** 0.5
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_rates_whose_sum_overflows(method):
+@every_kernel_and_auto
+def test_rates_whose_sum_overflows(kernel):
     rates = {"uptake_base": 1e308, "uptake": 0, "maintenance": 1e308}
     scenario = gc.Scenario(FED, cable={"cells": 50}, rates=rates, initial={"atp": 20}, run={"times": [2e-308]})
-    result = gc.simulate(scenario, trajectories=400, seed=1, method=method)
+    result = gc.simulate(scenario, trajectories=400, seed=1, method=kernel)
     assert within_chance([(result.mean[name].mean() - 2) / 0.01 for name in ("uptake_base", "maintenance")])
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_waits_too_small_to_move_the_clock(method):
+@every_kernel_and_auto
+def test_waits_too_small_to_move_the_clock(kernel):
     donor = {"times": [1e15, 1e15 + 1], "values": [1, 0]}  # the clock's step there is 0.125 s
     scenario = gc.Scenario(
         capacity={"iecp": 60_000}, rates={"uptake_base": 1e4}, environment={"donor": donor}, run={"times": [2e15]}
     )
-    assert abs(gc.simulate(scenario, trajectories=100, seed=1, method=method).mean["iecp"][0, 0] - 1e4) < 33
+    assert abs(gc.simulate(scenario, trajectories=100, seed=1, method=kernel).mean["iecp"][0, 0] - 1e4) < 33
 
 
 def test_auto_follows_a_cable_that_clogs_and_clears():
@@ -166,3 +184,24 @@ def test_a_long_cable_with_a_rate_for_each_cell(method):
     share = -np.expm1(-rates * 10 / 20)  # each of the 20 carriers fills on its own
     scores = (result.mean["iecp"][0] - 20 * share) / np.sqrt(20 * share * (1 - share) / 200)
     assert within_chance([scores, scores.sum() / 5000**0.5])
+
+
+@every_kernel
+def test_death_times_follow_a_schedule(kernel):
+    death = {"times": [0, 2, 5], "values": [0.2, 0, 1]}
+    scenario = gc.Scenario(cable={"cells": 5}, rates={"death": death}, run={"times": [1, 60]})
+    times = gc.simulate(scenario, trajectories=10_000, seed=1, method=kernel).trajectories["death_time"].ravel()
+    hazards = 0.2 * np.minimum(times, 2) + np.maximum(times - 5, 0)
+    assert stats.kstest(hazards, "expon").pvalue > 1e-3 > stats.kstest(hazards * 1.05, "expon").pvalue
+
+
+@every_kernel
+@pytest.mark.parametrize("name", REFERENCES)
+def test_sums_are_those_of_the_kept_trajectories_however_they_are_batched(name, kernel):
+    whole = gc.simulate(name, trajectories=300, seed=1, method=kernel, keep="all")
+    for level in ("iecp", "atp", "heem", "leem"):
+        np.testing.assert_allclose(whole.mean[level], whole.trajectories[level].mean(0), rtol=1e-13)
+        np.testing.assert_allclose(whole.std[level], whole.trajectories[level].std(0, ddof=1), rtol=1e-12)
+    for count in (1, 2, 300):
+        parts = gc.simulate(name, trajectories=count, seed=1, method=kernel, keep=0, output="a.h5", resume=True)
+    assert all(np.array_equal(parts.std[quantity], whole.std[quantity]) for quantity in whole.std)

@@ -10,7 +10,7 @@ from scipy import stats
 
 from gillespie_cable.kernels import streams, sums
 from gillespie_cable.kernels.intrinsics import pointers
-from gillespie_cable.kernels.vectors import WIDTH, store
+from gillespie_cable.kernels.vectors import WIDTH
 
 Arrays = namedtuple("Arrays", "state words")
 
@@ -20,7 +20,7 @@ def fill_bits(arrays, count, vector):
     a = pointers(arrays)
     for k in range(count):
         if vector:
-            store(a.words, k * WIDTH, streams.vector_bits(a.state, 0))
+            streams.fill(a.state, a.words, k * WIDTH, WIDTH)
         else:
             a.words[k] = streams.bits(a.state)
 

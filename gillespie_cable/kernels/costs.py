@@ -4,9 +4,12 @@ AUTO, DIRECT, THINNING = range(3)
 METHODS = ("auto", "direct", "thinning")
 
 CANDIDATE = 4.5
-POISSON = 45.0
+SPARSE_CANDIDATE = 22.0
+STOP = 30.0
+COLUMN = 0.8  # of a sample, recorded and summed
+POISSON = 60.0
 ALIAS_ENTRY = 10.0
-EVENT = 10.0
+EVENT = 7.0
 VECTOR = 8.0  # for each event and vector of a site's channels
-TIER = 7.0  # for each event and level of the tree
+TIER = 4.0  # for each event and level of the tree
 SITE = 12.0  # brought up to date

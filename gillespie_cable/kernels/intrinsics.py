@@ -30,6 +30,7 @@ def _operation(result: Any, *casts: Any) -> Callable[[Callable[..., Any]], Any]:
             lambda context: typer(),
             lambda context, a: typer(a),
             lambda context, a, b: typer(a, b),
+            lambda context, a, b, c: typer(a, b, c),
         ]
         return intrinsic(typers[len(casts)])
 
@@ -54,17 +55,26 @@ pointers: Any = intrinsic(_pointers)
 """A named tuple with each array replaced by a pointer to its data, which is far cheaper to pass on."""
 
 
+@_operation(types.void)
+def own_registers(builder: Any) -> None:
+    """Keep the calling function from being inlined. A hot loop inside a large function spills its registers."""
+    builder.function.attributes.add("noinline")
+
+
 @_operation(types.CPointer(types.uint64))
 def four_registers(builder: Any) -> Any:
     """Four words on the stack, which the compiler keeps in registers."""
     return cgutils.alloca_once(builder, _I64, size=4)
 
 
-@_operation(types.uint64, types.uint64, types.uint64)
-def multiply_high(builder: Any, a: Any, b: Any) -> Any:
-    """The upper half of the 128-bit product."""
+@_operation(types.UniTuple(types.uint64, 2), types.uint64, types.uint64)
+def multiply(builder: Any, a: Any, b: Any) -> Any:
+    """The upper and lower halves of the 128-bit product."""
     wide = ir.IntType(128)
-    return builder.trunc(builder.lshr(builder.mul(builder.zext(a, wide), builder.zext(b, wide)), wide(64)), _I64)
+    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
+    return cgutils.pack_array(
+        builder, [builder.trunc(half, _I64) for half in (builder.lshr(product, wide(64)), product)]
+    )
 
 
 @_operation(types.void, None, types.int64)
@@ -81,10 +91,12 @@ def read_flag(builder: Any, pointer: Any) -> Any:
     return builder.load_atomic(pointer, "monotonic", 8)
 
 
-@_operation(types.int64, types.int64)
-def opaque(builder: Any, value: Any) -> Any:
+def hide(builder: Any, value: Any) -> Any:
     """The value with its origin hidden, so that no mask is turned into a branch and no short loop unrolled."""
     return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", [value], side_effect=False)
+
+
+opaque: Any = _operation(types.int64, types.int64)(hide)
 
 
 @_operation(types.boolean, types.boolean)
@@ -93,3 +105,11 @@ def rarely(builder: Any, condition: Any) -> Any:
     signature = ir.FunctionType(condition.type, [condition.type] * 2)
     expect = cgutils.get_or_insert_function(builder.module, signature, "llvm.expect.i1")
     return builder.call(expect, [condition, cgutils.false_bit])
+
+
+@_operation(types.int64, types.boolean, types.int64, types.int64)
+def choose(builder: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second` without a branch, for a condition that cannot be predicted."""
+    value = builder.select(condition, first, second)
+    value.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return value

@@ -51,4 +51,6 @@ def inline(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """A part of a kernel that is too large or too rarely needed to be copied into each caller."""
-    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return cast(
+        F, numba.njit(forceinline=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    )

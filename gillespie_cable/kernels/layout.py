@@ -22,11 +22,14 @@ TALLY = 3  # the byte of the site that counts the row
 LEVEL = 4  # the 16-bit place in the site of the level that indexes a factor of one pool
 TABLE = 5  # where the factor starts in `odds`
 JOINT = 6  # nonzero for a factor of several pools, which is indexed by `strides`
+POOLS = 7  # bit 0 if the row changes the pool before the site, and bit 1 if the pool after it
 RULE = 8
 
 CANDIDATES = 512  # drawn at a time
 AHEAD = 32  # candidates whose sites are fetched from memory before they are tried
+RESERVE = 96  # random words that the direct method draws at a time
 FAN = 16  # children of a node of the direct method's tree
+SMALLEST_SINGLE = 2.0**-60  # rates and factors above 0 are raised to this in 32 bits, so that no product underflows
 
 
 class Model(NamedTuple):
@@ -48,10 +51,12 @@ class Model(NamedTuple):
     joint_rules: int
     mortal: bool
     plain: bool  # whether no weight of the direct method can underflow
-    depth: int
+    first_leaf: int  # in the tree
     nodes: int
     width: int  # of a sample in the record
     scale: float  # integer weight for each unit of rate, small enough for any state
+    opening_scale: float  # the same for 32-bit weights, if the model suits them
+    finest_coarse_scale: float
     time_unit: float  # seconds; below 1 only where rates would overflow
     event_cost: float  # of the direct method, for `auto`
     start_bound: float
@@ -68,11 +73,11 @@ class Model(NamedTuple):
     rule_count: Array
     first_factor: Array  # by group
     factors: Array  # for `direct`: by kind of site, level and pool, a factor for each slot
-    heem_class: Array  # by level: levels of one class give a site the same rates
-    leem_class: Array
+    coarse_factors: Array
+    felt: Array  # by level, whether a site's rates differ at the level below: bit 0 for its leem, and 1 for its heem
     rules: Array
     strides: Array
-    odds: Array  # for `thinning`: factors in units of 2^-63
+    odds: Array  # for `thinning`: factors in units of 2^-64
     joint_factors: Array  # the same as floats
     counted_slots: Array
     constant: Array
@@ -88,14 +93,25 @@ class Model(NamedTuple):
     switch_series: Array
     switch_value: Array
     later: Array  # by child, a mask of the children after it
-    tier: Array  # where each level of the tree starts, leaves first
+    coarse_later: Array
+    sparse: bool  # whether to use `sparse`, which the rest is for
+    hazards: Array  # the mean number of candidates before the stretch that ends at each stop, and in all
+    guide_scale: float
+    guide: Array  # by hazard times `guide_scale`, a stop to search on from
+    next_sample: Array  # by stop, the first sample from there on
+    row_length: int
+    thresholds: Array  # by stop, the running sums of the choices' shares of 2^62
+    choices: Array
+    most_changes: int
+    changes: Array
 
 
 class Work(NamedTuple):
     """One thread's trajectory."""
 
     stream: Array
-    lanes: Array  # thinning's two vectors of generators
+    lanes: Array  # a vector of generators
+    reserve: Array  # their words, and last the number of those used
     words: Array
     levels: Array  # `words` as 16-bit numbers
     tallies: Array  # `words` as bytes
@@ -107,12 +123,17 @@ class Work(NamedTuple):
     changed: Array
     is_changed: Array
     sums: Array  # by site, the running sums of its channels' weights
-    scratch: Array
     tree: Array
+    scaled_rates: Array  # with a spare group
+    coarse_sums: Array  # `sums` as 32-bit numbers
+    coarse_tree: Array
+    coarse_rates: Array
     alias: Array
     shares: Array
     queue: Array
     candidates: Array
+    clocks: Array  # for `sparse`, the hazard at each candidate
+    rows: Array  # for `sparse`, the present sample and the last
 
 
 class Output(NamedTuple):
@@ -121,7 +142,7 @@ class Output(NamedTuple):
     trajectories: int
     kept: int
     samples: int
-    summed: bool  # otherwise the batch is one trajectory, left in `record`
+    summed: bool  # otherwise the batch is at most one trajectory, left in `record`
     states: Array
     record: Array
     total: Array

@@ -1,5 +1,6 @@
 """A cable packed for the kernels, and the memory that one thread works in."""
 
+import itertools
 import math
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..cable import Cable
 from ..channels import Site
-from . import costs, layout
+from . import costs, layout, sparse_tables
 from .layout import FAN, RULE, Model, Work
 from .vectors import WIDTH
 
@@ -30,13 +31,12 @@ def pack(cable: Cable, method: str) -> Model:
     constant, environment = by_slot(cable.constant), by_slot(cable.environment)
     peak = by_slot(np.where(cable.peak_rate > 0, cable.peak_factor, 0) * time_unit)
     start_rates = cable.start_values[constant] * cable.start_values[environment] * peak
-    peak_rate = (cable.peak_rate * time_unit).sum(axis=1)
-    scale = 2.0 ** min(min(61 - sites.bit_length(), 51) - math.frexp(peak_rate.max())[1], 1000)
 
-    tiers = [-(-sites // FAN) * FAN]
-    while tiers[-1] > FAN:
-        tiers.append(-(-tiers[-1] // FAN**2) * FAN)
+    depth = next(depth for depth in itertools.count(1) if FAN**depth >= sites)
+    first_leaf = sum(FAN**tier for tier in range(1, depth))
     rules, runs = _rules(cable, slots, stride), _runs(cable)
+    later = -np.triu(np.ones((FAN, FAN), np.int64), 1).ravel()
+    scales = _scales((cable.peak_rate * time_unit).sum(axis=1), sizes, slots == WIDTH and not rules["joint_rules"])
     model = Model(
         method=costs.METHODS.index(method),
         opening=costs.METHODS.index(method),
@@ -50,14 +50,13 @@ def pack(cable: Cable, method: str) -> Model:
         counted=len(cable.counted),
         runs=len(runs),
         entries=int((cable.peak_rate > 0).sum(axis=1)[runs[:, 2]].sum()),
-        depth=len(tiers),
-        nodes=sum(tiers),
+        first_leaf=first_leaf,
+        nodes=first_leaf + -(-sites // FAN) * FAN,
         width=(5 + len(cable.counted)) * cable.cells + 2,
-        scale=scale,
         mortal=any(row.channel.lethal for row in cable.rows),
-        plain=_smallest_rate(cable) * time_unit * scale > 1e-280,
+        plain=_smallest_rate(cable) * time_unit * scales["scale"] > 1e-280,
         time_unit=time_unit,
-        event_cost=costs.EVENT + costs.VECTOR * slots / WIDTH + costs.TIER * len(tiers),
+        event_cost=costs.EVENT + costs.VECTOR * slots / WIDTH + costs.TIER * depth,
         start_bound=float((start_rates.reshape(groups, slots).sum(axis=1) * sizes).sum()),
         group=group,
         member_start=np.append(0, sizes.cumsum()),
@@ -69,16 +68,29 @@ def pack(cable: Cable, method: str) -> Model:
         peak=peak,
         start_values=cable.start_values,
         start_rates=start_rates,
-        later=_aligned(-np.triu(np.ones((FAN, FAN), np.int64), 1).ravel()),
-        tier=np.cumsum([0, *tiers]),
+        later=_aligned(later),
+        coarse_later=_aligned(later.astype(np.int32)),
         **rules,
-        heem_class=_classes(cable, 0),
-        leem_class=_classes(cable, 3),
+        **scales,
+        felt=(_steps(cable, 3) + 2 * _steps(cable, 0)).astype(np.uint8),
         **_initial(cable),
         **_users(cable, slots),
         **_stops(cable, time_unit),
+        **sparse_tables.NO_TABLES,
     )
-    return model._replace(opening=_opening(model)) if method == "auto" else model
+    return _with_opening(model, cable)
+
+
+def _scales(peak_rate: Array, sizes: Array, narrow: bool) -> dict[str, Any]:
+    """The steps of the direct method's ladder, from the highest rate and the number of each group's sites."""
+
+    def fitting(bits: int, rate: float, most: int = 999) -> float:
+        return 2.0 ** min(bits - math.frexp(rate)[1], most)
+
+    scale = fitting(min(61 - int(sizes.sum()).bit_length(), 51), peak_rate.max(), 1000)
+    finest = fitting(28, peak_rate.max())
+    opening = min(fitting(29, float(peak_rate @ sizes[:-1])), finest)
+    return {"scale": scale, "opening_scale": opening if narrow else scale, "finest_coarse_scale": finest}
 
 
 def _smallest_rate(cable: Cable) -> float:
@@ -88,13 +100,21 @@ def _smallest_rate(cable: Cable) -> float:
     return float(values.min(where=values > 0, initial=1)) ** 2 * min(factors, default=1)
 
 
-def _opening(m: Model) -> int:
-    """Thinning, unless stops come too often for it to pay at a fair acceptance."""
-    switches = np.count_nonzero(np.diff(m.stop_switches))
-    candidates = m.start_bound * float(m.stop_time[-1])
-    thinning = costs.CANDIDATE * candidates + costs.POISSON * m.stops + costs.ALIAS_ENTRY * m.entries * switches
-    direct = m.event_cost * candidates / 4 + costs.SITE * m.sites
-    return costs.THINNING if thinning < direct else costs.DIRECT
+def _with_opening(m: Model, cable: Cable) -> Model:
+    """The cheapest way to start that the method allows, supposing that a quarter of the candidates are accepted."""
+    if m.method == costs.DIRECT:
+        return m
+    candidates, switches = m.start_bound * float(m.stop_time[-1]), np.count_nonzero(np.diff(m.stop_switches))
+    thinning = costs.POISSON * m.stops + costs.ALIAS_ENTRY * m.entries * (1 + switches)
+    direct = costs.SITE * m.sites * (1 + switches) if m.method == costs.AUTO else math.inf
+
+    # `sparse` records only at a death, but pays more for a candidate.
+    records = len(cable.time) - 1 - m.mortal * m.cells
+    spared = min(thinning, direct) + costs.STOP * m.stops + costs.COLUMN * m.width * records
+    if tables := sparse_tables.tables(m, cable, spared / (costs.SPARSE_CANDIDATE - costs.CANDIDATE)):
+        return m._replace(**tables)
+    dearer = (costs.CANDIDATE - m.event_cost / 4) * candidates
+    return m._replace(opening=costs.DIRECT if direct < thinning + dearer else costs.THINNING)
 
 
 def _word(lanes: Any) -> int:
@@ -111,13 +131,13 @@ def _rules(cable: Cable, slots: int, stride: int) -> dict[str, Any]:
         capacity = cable.site_capacity(kind)
         first_factor.append(sum(block.size for block in blocks))
         blocks.append(np.zeros((max(capacity) + 1, len(capacity), slots)))
-        factors = [blocks[-1][: top + 1, lane] for lane, top in enumerate(capacity)]
+        by_lane = [blocks[-1][: top + 1, lane] for lane, top in enumerate(capacity)]
         first_rule.append(number * RULE)
         for row in cable.rows_of(kind):
             rule, effect, shape = rules[number], row.channel.effect, row.factor.shape
             factor = row.factor / (row.factor.max() or 1)
             for lane, span in enumerate(row.condition):
-                factors[lane][span.start : span.stop, row.slot] = 1
+                by_lane[lane][span.start : span.stop, row.slot] = 1
             if row.channel.while_empty:  # thinning tests for one forbidden level only, so this goes in the table
                 for lane, span in enumerate(row.condition):
                     if len(span) == 1 and not effect[lane]:
@@ -125,7 +145,7 @@ def _rules(cable: Cable, slots: int, stride: int) -> dict[str, Any]:
                 shape = factor.shape
             varying = [lane for lane, size in enumerate(shape) if size > 1]
             if len(varying) == 1:
-                factors[varying[0]][:, row.slot] *= factor.ravel()
+                by_lane[varying[0]][:, row.slot] *= factor.ravel()
                 rule[layout.LEVEL] = (0, 1, 2, 4 * stride)[varying[0]]
             if varying:
                 rule[layout.TABLE] = sum(len(table) for table in tables)
@@ -136,30 +156,34 @@ def _rules(cable: Cable, slots: int, stride: int) -> dict[str, Any]:
             rule[layout.HERE] = layout.DEAD if row.channel.lethal else _word(effect[:3])
             rule[layout.NEXT] = _word(effect[3:])
             rule[layout.TALLY], rule[layout.JOINT] = 8 + row.slot, len(varying) > 1
+            rule[layout.POOLS] = bool(effect[0]) + 2 * bool(effect[3])
             number += 1
     kinds = np.array([*cable.kind, Site.CELL])
     joint_factors = np.concatenate(tables)
+    factors = np.concatenate([block.ravel() for block in blocks])
     return {
         "joint_rules": int(rules[:, layout.JOINT].sum()),
         "first_rule": np.array(first_rule)[kinds],
         "rule_count": np.append(np.array([len(cable.rows_of(kind)) for kind in Site])[kinds[:-1]], 0),
         "first_factor": np.array(first_factor)[kinds],
-        "factors": _aligned(np.concatenate([block.ravel() for block in blocks])),
+        "factors": _aligned(factors),
+        "coarse_factors": _aligned((factors.clip(layout.SMALLEST_SINGLE) * (factors > 0)).astype(np.float32)),
         "rules": rules.ravel(),
         "strides": strides.ravel(),
-        "odds": (joint_factors * 2.0**63).astype(np.uint64),
+        "odds": np.minimum(joint_factors * 2.0**64, np.nextafter(2.0**64, 0)).astype(np.uint64),
         "joint_factors": joint_factors,
     }
 
 
-def _classes(cable: Cable, lane: int) -> Array:
-    differs = np.zeros(max(cable.capacity) + 2, bool)  # from the level below
+def _steps(cable: Cable, lane: int) -> Array:
+    """By level of a pool, whether some rate differs from that at the level below."""
+    differs = np.zeros(max(cable.capacity) + 2, bool)
     for row in cable.rows:
         span, top = row.condition[lane], cable.site_capacity(row.channel.site)[lane]
         differs[[span.start, span.stop * (span.stop <= top)]] = True
         steps = np.diff(np.moveaxis(row.factor, lane, 0), axis=0)
         differs[1 : 1 + len(steps)] |= steps.any(axis=(1, 2, 3))
-    return differs.cumsum().astype(np.uint16)
+    return differs
 
 
 def _runs(cable: Cable) -> Array:
@@ -228,7 +252,8 @@ def _aligned(array: Array) -> Array:
 def _work_sizes(m: Model) -> dict[str, tuple[int, Any]]:
     return {
         "stream": (4, np.uint64),
-        "lanes": (2 * 4 * WIDTH, np.uint64),
+        "lanes": (4 * WIDTH, np.uint64),
+        "reserve": (layout.RESERVE + 1, np.uint64),
         "words": ((m.sites + 1) * m.stride, np.uint64),
         "counts": (m.sites * m.slots, np.int64),
         "group": (m.sites, np.int32),
@@ -238,11 +263,14 @@ def _work_sizes(m: Model) -> dict[str, tuple[int, Any]]:
         "changed": (m.groups, np.int64),
         "is_changed": (m.groups, np.uint8),
         "sums": (m.sites * m.slots, np.int64),
-        "scratch": (m.slots, np.float64),
+        "scaled_rates": ((m.groups + 1) * m.slots, np.float64),
+        "coarse_rates": (m.groups * m.slots, np.float32),
         "tree": (m.nodes, np.int64),
         "alias": (3 * m.entries, np.uint64),
         "shares": (m.entries, np.float64),
         "queue": (m.entries, np.int64),
+        "clocks": (layout.CANDIDATES, np.float64),
+        "rows": (2 * m.width * m.sparse, np.uint64),
         "candidates": (3 * layout.CANDIDATES + layout.AHEAD, np.uint64),
     }
 
@@ -263,4 +291,10 @@ def workspace(model: Model) -> Work:
     arrays = {
         name: block.view(dtype) for block, (name, (_, dtype)) in zip(blocks, _work_sizes(model).items(), strict=False)
     }
-    return Work(levels=arrays["words"].view(np.uint16), tallies=arrays["words"].view(np.uint8), **arrays)
+    return Work(
+        levels=arrays["words"].view(np.uint16),
+        tallies=arrays["words"].view(np.uint8),
+        coarse_sums=arrays["sums"].view(np.int32),
+        coarse_tree=arrays["tree"].view(np.int32),
+        **arrays,
+    )

@@ -5,13 +5,12 @@ trajectory can be reached at once and a stream costs nanoseconds to start.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy import float64, int64, uint64
 
 from ..arrays import Array, Floats
-from .intrinsics import Pointer, rarely
+from .intrinsics import Pointer, four_registers, own_registers, rarely
 from .jit import inline, subroutine
 from .vectors import WIDTH, load, store
 
@@ -40,28 +39,25 @@ def bits(stream: Pointer) -> uint64:
 
 
 @inline
-def branch(stream: Pointer, lanes: Pointer, count: int) -> None:
-    """Seed `count` vectors of further generators from the stream."""
-    for k in range(count * 4 * WIDTH):
-        lanes[k] = bits(stream) if k % (4 * WIDTH) < 3 * WIDTH else uint64(1)
+def branch(stream: Pointer, lanes: Pointer) -> None:
+    """Seed a vector of further generators from the stream."""
+    state = four_registers()
+    copy_state(stream, state)
+    for k in range(4 * WIDTH):
+        lanes[k] = bits(state) if k < 3 * WIDTH else uint64(1)
+    copy_state(state, stream)
 
 
 @inline
-def vector_bits(lanes: Pointer, number: int) -> Any:
-    """`bits` from each of a vector of generators."""
-    at = number * 4 * WIDTH
-    a, b, c, counter = (
-        load(lanes, at),
-        load(lanes, at + WIDTH),
-        load(lanes, at + 2 * WIDTH),
-        load(lanes, at + 3 * WIDTH),
-    )
-    result = a + b + counter
-    store(lanes, at, b ^ (b >> 11))
-    store(lanes, at + WIDTH, c + (c << 3))
-    store(lanes, at + 2 * WIDTH, ((c << 24) | (c >> 40)) + result)
-    store(lanes, at + 3 * WIDTH, counter + 1)
-    return result
+def fill(lanes: Pointer, out: Pointer, first: int, count: int) -> None:
+    """`bits` from each of a vector of generators in turn, until at least `count` are written."""
+    a, b, c, counter = load(lanes, 0), load(lanes, WIDTH), load(lanes, 2 * WIDTH), load(lanes, 3 * WIDTH)
+    for k in range(first, first + count, WIDTH):
+        result = a + b + counter
+        a, b, c, counter = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + result, counter + 1
+        store(out, k, result)
+    for k, part in enumerate((a, b, c, counter)):
+        store(lanes, k * WIDTH, part)
 
 
 @inline
@@ -90,19 +86,33 @@ _HEIGHT = np.exp(-_WIDTH)
 
 
 @inline
+def exponential_of(word: uint64, stream: Pointer) -> float:
+    """From 64 random bits, and now and then more from the stream."""
+    layer = word & uint64(255)
+    x: float = _fraction(word) * _WIDTH[layer]
+    return _exponential_edge(word, stream) if rarely(x >= _WIDTH[layer + uint64(1)]) else x
+
+
+@inline
 def exponential(stream: Pointer) -> float:
+    return exponential_of(bits(stream), stream)
+
+
+@subroutine
+def _exponential_edge(word: uint64, stream: Pointer) -> float:
+    own_registers()
     beyond = 0.0
     while True:
-        word = bits(stream)
         layer = word & uint64(255)
         above = layer + uint64(1)
         x: float = _fraction(word) * _WIDTH[layer]
-        if not rarely(x >= _WIDTH[above]):
+        if x < _WIDTH[above]:
             return beyond + x
         if layer == 0:
             beyond += _WIDTH[1]  # the tail is the whole distribution again
         elif _HEIGHT[layer] + uniform(stream) * (_HEIGHT[above] - _HEIGHT[layer]) < math.exp(-x):
             return beyond + x
+        word = bits(stream)
 
 
 @subroutine

@@ -9,7 +9,7 @@ import math
 from numpy import float64, int64, uint64
 
 from ..arrays import Array
-from .intrinsics import multiply_high
+from .intrinsics import multiply
 from .jit import kernel
 
 
@@ -23,7 +23,7 @@ def add_record(record: Array, total: Array, squares: Array, carries: Array) -> N
         overflow |= (record[k] >> uint64(32)) | uint64(squares[k] < square)
     if overflow:
         for k in range(len(record)):
-            carries[k] += multiply_high(record[k], record[k]) + uint64(squares[k] < record[k] * record[k])
+            carries[k] += multiply(record[k], record[k])[0] + uint64(squares[k] < record[k] * record[k])
 
 
 @kernel
@@ -35,6 +35,6 @@ def deviations(total: Array, squares: Array, carries: Array, first: int, count: 
             centre = (total[i, j] + n // uint64(2)) // n
             rest = total[i, j] - centre * n  # wraps where it is negative
             low = centre * (total[i, j] + rest)
-            high = carries[i, j] - multiply_high(centre, total[i, j] + rest) - uint64(squares[i, j] < low)
+            high = carries[i, j] - multiply(centre, total[i, j] + rest)[0] - uint64(squares[i, j] < low)
             centred = float64(high) * 2.0**64 + float64(squares[i, j] - low)
             out[i, j - first] = math.sqrt((centred - float64(int64(rest)) ** 2 / count) / (count - 1))

@@ -9,24 +9,30 @@ from typing import Any
 
 from numpy import uint64
 
-from .intrinsics import int64, opaque, prefetch, rarely
-from .jit import inline
+from .intrinsics import choose, int64, multiply, opaque, own_registers, prefetch, rarely
+from .jit import inline, subroutine
 from .layout import AHEAD, CANDIDATES, DEAD, FORBIDDEN, HERE, LEVEL, NEXT, RULE, TABLE, TALLY, Model, Work
 from .sites import joint_place, kill, tally
-from .streams import gamma, poisson, vector_bits
-from .vectors import WIDTH, load, store
+from .streams import fill, gamma, poisson
 
-_RULE, _LUCK = CANDIDATES + AHEAD, 2 * CANDIDATES + AHEAD  # where these start in `candidates`
-_LOW = 0xFFFF_FFFF
+_CHOICE, _LUCK = CANDIDATES + AHEAD, 2 * CANDIDATES + AHEAD  # where these start in `candidates`
 _ONES = uint64(0x0001_0001_0001_0001)
 _SIGNS = uint64(0x8000_8000_8000_8000)
+
+
+def choice_of(rule: Any, length: Any, first_word: Any) -> Any:
+    """A rule and a run of sites in one word."""
+    return rule | length << 8 | first_word << 32
+
+
+_choice_of = inline(choice_of)
 
 
 @inline
 def rebuild(m: Model, w: Work) -> tuple[int, float]:
     """Vose's alias table. Returns its size and the rate of candidates.
 
-    An entry is a threshold and two choices, each a rule (8 bits), a run's length (24) and its first word (32).
+    An entry is a threshold and two choices.
     """
     size, bound = 0, 0.0
     for run in range(m.runs):
@@ -34,7 +40,7 @@ def rebuild(m: Model, w: Work) -> tuple[int, float]:
         for slot in range(m.rule_count[group]):
             share = w.rates[group * m.slots + slot] * length
             if share > 0:
-                choice = (m.first_rule[group] + slot * RULE) | length << 8 | (first * m.stride) << 32
+                choice = _choice_of(m.first_rule[group] + slot * RULE, length, first * m.stride)
                 w.alias[3 * size], w.alias[3 * size + 1], w.alias[3 * size + 2] = 0, choice, choice
                 w.shares[size] = share
                 bound += share
@@ -62,62 +68,75 @@ def rebuild(m: Model, w: Work) -> tuple[int, float]:
 
 
 @inline
-def _split(words: Any, count: Any) -> tuple[Any, Any]:
-    """Words as fractions, times a count below 2^32: a uniform whole number, and the rest, which is uniform too."""
-    low = (words & _LOW) * count
-    high = (words >> 32) * count + (low >> 32)
-    return high >> 32, (high << 32) | (low & _LOW)
+def place_candidate(m: Model, choice: uint64, word: uint64) -> tuple[Any, Any]:
+    """The first word of a random site in the chosen run, and the rest of the random word, which is uniform too."""
+    member, luck = multiply(word, (choice >> uint64(8)) & uint64(0xFFFFFF))
+    return int64(choice >> uint64(32)) + int64(member) * (m.spacing * m.stride), luck
 
 
 @inline
+def attempt(m: Model, w: Work, at: int, choice: uint64, luck: uint64, general: bool) -> tuple[Any, bool]:
+    """Try a candidate. Returns the events, 0 or 1, and whether it is a death, which is left to the caller.
+
+    `general` is a constant in each call, so a cable with no deaths or joint factors pays for neither.
+    """
+    rule, here, after = int64(choice) & 255, w.words[at], w.words[at + m.stride]
+    if general and m.joint_rules:
+        place = joint_place(m, w, at, rule)
+    else:
+        place = int64(w.levels[4 * at + int64(m.rules[rule + LEVEL])])
+    # A lane of `gap` is zero where a level forbids the row. Masks stand for branches, which would mispredict.
+    gap = (here | after << uint64(48)) ^ m.rules[rule + FORBIDDEN]
+    blocked = (gap - _ONES) & ~gap & _SIGNS | (here & DEAD if general else uint64(0))
+    lucky = opaque(-int64(luck < m.odds[int64(m.rules[rule + TABLE]) + place]))
+    accept = uint64(opaque(choose(blocked != 0, 0, lucky)))
+    change = m.rules[rule + HERE] & accept
+    if general and rarely(change == DEAD):
+        return 1, True
+    w.words[at] = here + change
+    w.words[at + m.stride] = after + (m.rules[rule + NEXT] & accept)
+    tally(m, w, at, int64(m.rules[rule + TALLY]), -int64(accept))
+    return -int64(accept), False
+
+
+@subroutine
 def _draw(m: Model, w: Work, size: int, count: int) -> None:
-    """Fill `candidates` with each one's word, rule and luck."""
-    out, step = w.candidates, (m.spacing * m.stride) & _LOW
-    for k in range(0, count, WIDTH):
-        entry, rest = _split(vector_bits(w.lanes, 0), size & _LOW)
-        store(out, k, entry + entry + entry)
-        store(out, _LUCK + k, rest)
-    for k in range(-(-count // WIDTH) * WIDTH):
-        entry = int64(out[k])
-        out[k] = w.alias[entry + 1 + int64(out[_LUCK + k] < w.alias[entry])]
-    for k in range(0, count, WIDTH):
-        choice = load(out, k)
-        member, rest = _split(vector_bits(w.lanes, 1), (choice >> 8) & 0xFFFFFF)
-        store(out, k, (choice >> 32) + member * step)
-        store(out, _RULE + k, choice & 255)
-        store(out, _LUCK + k, rest >> 1)
+    """Fill `candidates` with each one's word, choice and luck."""
+    own_registers()
+    out = w.candidates
+    fill(w.lanes, out, _CHOICE, count)
+    fill(w.lanes, out, _LUCK, count)
+    for k in range(count):
+        entry, rest = multiply(out[_CHOICE + k], uint64(size))
+        first = 3 * int64(entry)
+        choice = w.alias[first + 1 + int64(rest < w.alias[first])]
+        at, luck = place_candidate(m, choice, out[_LUCK + k])
+        out[k], out[_CHOICE + k], out[_LUCK + k] = at, choice, luck
 
 
 @inline
 def _apply(m: Model, w: Work, k: int, count: int, general: bool) -> tuple[int, Any]:
-    """Try candidates from k on, up to a death. Returns where it stopped, and the events before that.
-
-    `general` is a constant in each call, so a cable with no deaths or joint factors pays for neither.
-    """
-    events, stride = 0, m.stride
+    """Try candidates from k on, up to a death. Returns where it stopped, and the events before that."""
+    events, drawn = 0, w.candidates
     while k < count:
-        at, rule = int64(w.candidates[k]), int64(w.candidates[_RULE + k])
-        prefetch(w.words, int64(w.candidates[k + AHEAD]))
-        here, after = w.words[at], w.words[at + stride]
-        luck = w.candidates[_LUCK + k] | (here & DEAD) if general else w.candidates[_LUCK + k]
-        if general and m.joint_rules:
-            place = joint_place(m, w, at, rule)
-        else:
-            place = int64(w.levels[4 * at + int64(m.rules[rule + LEVEL])])
-        # A lane of `gap` is zero where a level forbids the row. Masks stand for branches, which would mispredict.
-        gap = (here | after << uint64(48)) ^ m.rules[rule + FORBIDDEN]
-        blocked = (gap - _ONES) & ~gap & _SIGNS
-        luck |= blocked | (uint64(0) - blocked)  # sets the top bit, which no odds can beat
-        accept = uint64(opaque(-int64(luck < m.odds[int64(m.rules[rule + TABLE]) + place])))
-        change = m.rules[rule + HERE] & accept
-        if general and rarely(change == DEAD):
+        prefetch(w.words, int64(drawn[k + AHEAD]))
+        fired, dies = attempt(m, w, int64(drawn[k]), drawn[_CHOICE + k], drawn[_LUCK + k], general)
+        if dies:
             break
-        w.words[at] = here + change
-        w.words[at + stride] = after + (m.rules[rule + NEXT] & accept)
-        tally(m, w, at, int64(m.rules[rule + TALLY]), -int64(accept))
-        events -= int64(accept)
-        k += 1
+        events, k = events + fired, k + 1
     return k, events
+
+
+@subroutine
+def _apply_general(m: Model, w: Work, k: int, count: int) -> tuple[int, Any]:
+    own_registers()
+    return _apply(m, w, k, count, True)
+
+
+@subroutine
+def _apply_plain(m: Model, w: Work, k: int, count: int) -> tuple[int, Any]:
+    own_registers()
+    return _apply(m, w, k, count, False)
 
 
 @inline
@@ -133,7 +152,7 @@ def advance(m: Model, w: Work, start: float, span: float, size: int, bound: floa
             prefetch(w.words, int64(w.candidates[k]))
         k = 0
         while True:
-            k, accepted = _apply(m, w, k, count, True) if m.joint_rules or m.mortal else _apply(m, w, k, count, False)
+            k, accepted = _apply_general(m, w, k, count) if m.joint_rules or m.mortal else _apply_plain(m, w, k, count)
             events += accepted
             if k == count:
                 break

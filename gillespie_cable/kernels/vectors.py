@@ -11,21 +11,25 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from .intrinsics import hide
+
 WIDTH = 8
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
-_INTEGERS, _FLOATS = ir.VectorType(_I64, WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, floating: bool) -> None:
-        self.floating = floating
-        super().__init__(f"Vector({'float' if floating else 'int'})")
+    def __init__(self, floating: bool, bits: int) -> None:
+        self.floating, self.bits = floating, bits
+        self.scalar = getattr(types, f"{'float' if floating else 'int'}{bits}")
+        element = {32: ir.FloatType(), 64: ir.DoubleType()}[bits] if floating else ir.IntType(bits)
+        self.llvm = ir.VectorType(element, WIDTH)
+        super().__init__(f"Vector({self.scalar})")
 
 
 @register_model(Vector)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, _FLOATS if kind.floating else _INTEGERS)
+        super().__init__(manager, kind, kind.llvm)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -47,8 +51,7 @@ def _define(function: Any, on_integers: str, on_floats: str = "") -> None:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return getattr(builder, on_floats if left.floating else on_integers)(values[0], _splat(builder, values[1]))
 
-        scalar = types.float64 if left.floating else types.int64
-        return left(left, right if isinstance(right, Vector) else scalar), generate
+        return left(left, right if isinstance(right, Vector) else left.scalar), generate
 
     operation = intrinsic(typer)
 
@@ -72,30 +75,33 @@ def _address(builder: Any, pointer: Any, offset: Any, kind: Any) -> Any:
 
 def _load(context: Any, pointer: Any, offset: Any) -> Any:
     """`pointer[offset : offset + WIDTH]`"""
-    floating = pointer.dtype == types.float64
+    kind = Vector(isinstance(pointer.dtype, types.Float), pointer.dtype.bitwidth)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(builder, values[0], values[1], _FLOATS if floating else _INTEGERS), align=8)
+        return builder.load(_address(builder, values[0], values[1], kind.llvm), align=4)
 
-    return Vector(floating)(pointer, types.int64), generate
+    return kind(pointer, types.int64), generate
 
 
 def _store(context: Any, pointer: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(builder, values[0], values[1], values[2].type), align=8)
+        builder.store(values[2], _address(builder, values[0], values[1], values[2].type), align=4)
         return context.get_dummy_value()
 
     return types.void(pointer, types.int64, vector), generate
 
 
-def _count_up_to(context: Any, vector: Any, limit: Any) -> Any:
-    """How many of the integers are at most the limit."""
+def _count_below(context: Any, vectors: Any, limit: Any) -> Any:
+    """How many integers in a tuple of vectors are below the limit."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        flags = builder.icmp_signed("<=", values[0], _splat(builder, values[1]))
-        return builder.ctpop(builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), _I64))
+        limits, count = _splat(builder, values[1]), _I64(0)
+        for vector in cgutils.unpack_tuple(builder, values[0]):
+            flags = builder.bitcast(builder.icmp_signed("<", vector, limits), ir.IntType(WIDTH))
+            count = builder.add(count, hide(builder, builder.ctpop(builder.zext(flags, _I64))))
+        return count
 
-    return types.int64(vector, types.int64), generate
+    return types.int64(vectors, vectors.dtype.scalar), generate
 
 
 def _running_sum(context: Any, vector: Any) -> Any:
@@ -109,26 +115,34 @@ def _running_sum(context: Any, vector: Any) -> Any:
 
 
 def _last(context: Any, vector: Any) -> Any:
-    return types.int64(vector), lambda context, builder, signature, values: builder.extract_element(
+    return vector.scalar(vector), lambda context, builder, signature, values: builder.extract_element(
         values[0], _I32(WIDTH - 1)
     )
 
 
 def _round_up(context: Any, vector: Any) -> Any:
-    """Floats from 0 to 2^52 as integers. Adding 2^52 leaves one in the low bits, which any CPU can do."""
+    """Floats of 0 or more as integers: 0 stays, and the rest rise by at most 1.
+
+    64-bit floats must be below 2^52. Adding that leaves the integer in the low bits, which any CPU can do.
+    """
+    result = Vector(False, vector.bits)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        ceil = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_FLOATS, [_FLOATS]), "llvm.ceil.v8f64")
-        shift = ir.Constant(_FLOATS, [2.0**52] * WIDTH)
+        if vector.bits == 32:
+            positive = builder.fcmp_ordered(">", values[0], ir.Constant(vector.llvm, None))
+            return builder.sub(builder.fptosi(values[0], result.llvm), builder.sext(positive, result.llvm))
+        kind = ir.FunctionType(vector.llvm, [vector.llvm])
+        ceil = cgutils.get_or_insert_function(builder.module, kind, "llvm.ceil.v8f64")
+        shift = ir.Constant(vector.llvm, [2.0**52] * WIDTH)
         shifted = builder.fadd(builder.call(ceil, [values[0]]), shift)
-        return builder.sub(builder.bitcast(shifted, _INTEGERS), builder.bitcast(shift, _INTEGERS))
+        return builder.sub(builder.bitcast(shifted, result.llvm), builder.bitcast(shift, result.llvm))
 
-    return Vector(False)(vector), generate
+    return result(vector), generate
 
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-count_up_to: Any = intrinsic(_count_up_to)
+count_below: Any = intrinsic(_count_below)
 running_sum: Any = intrinsic(_running_sum)
 last: Any = intrinsic(_last)
 round_up: Any = intrinsic(_round_up)
