@@ -1,10 +1,11 @@
 """A scenario in rebop, libRoadRunner and COPASI. Each builder returns a function that runs one trajectory.
 
-That function takes a seed and returns the ATP of each cell at each sample time.
+That function takes a seed. It returns the seconds spent, and the ATP of each cell at each sample time.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import perf_counter
 
 import numpy as np
 
@@ -12,7 +13,7 @@ import gillespie_cable as gc
 from gillespie_cable.cable import Cable
 from gillespie_cable.sbml import species_names
 
-Trajectory = Callable[[int], np.ndarray]
+Trajectory = Callable[[int], tuple[float, np.ndarray]]
 
 
 @dataclass
@@ -72,9 +73,10 @@ def in_rebop(scenario: gc.Scenario) -> Trajectory:
     used = {name for reaction in reactions for name in reaction.reactants + reaction.products}
     amounts = {name: amount for name, amount in amounts.items() if name in used}
 
-    def run(seed: int) -> np.ndarray:
+    def run(seed: int) -> tuple[float, np.ndarray]:
+        started = perf_counter()
         data = system.run(amounts, tmax=time[-1], nb_steps=len(time) - 1, rng=seed, var_names=names, **options)
-        return np.column_stack([data[name].values for name in names])
+        return perf_counter() - started, np.column_stack([data[name].values for name in names])
 
     options = {"sparse": scenario.cells > 1}
     return run
@@ -91,9 +93,11 @@ def in_roadrunner(scenario: gc.Scenario, sbml: str) -> Trajectory:
     runner.timeCourseSelections = _atp(scenario)
     end, samples = float(time[-1]), len(time)
 
-    def run(seed: int) -> np.ndarray:  # the stream runs on, since seeding again is slow
+    def run(seed: int) -> tuple[float, np.ndarray]:  # the stream runs on, since seeding again is slow
         runner.resetAll()
-        return np.array(runner.simulate(0, end, samples))
+        started = perf_counter()
+        atp = runner.simulate(0, end, samples)
+        return perf_counter() - started, np.array(atp)
 
     return run
 
@@ -105,16 +109,24 @@ def in_copasi(scenario: gc.Scenario, sbml: str, method: str) -> Trajectory:
     model, time = basico.load_model_from_string(sbml), scenario.time
     settings = {"method": method, "duration": time[-1], "intervals": len(time) - 1, "max_steps": 2**31 - 1}
     basico.run_time_course(model=model, use_numbers=True, use_sbml_id=True, **settings)
-    task = model.getTask("Time-Course")
+    task, by_id = model.getTask("Time-Course"), {one.getSBMLId(): one for one in model.getModel().getMetabolites()}
+    species = [by_id[name] for name in _atp(scenario)]
 
-    def run(seed: int) -> np.ndarray:  # through the task itself, which spares basico's data frames
+    def run(seed: int) -> tuple[float, np.ndarray]:
+        """Only the steps from sample to sample are timed. The set-up before them can take far longer."""
         task.getMethod().getParameter("Use Random Seed").setBoolValue(True)
         task.getMethod().getParameter("Random Seed").setUIntValue(seed + 1)
-        if not task.processWithOutputFlags(True, basico.COPASI.CCopasiTask.ONLY_TIME_SERIES):
+        if not task.initializeRaw(basico.COPASI.CCopasiTask.NO_OUTPUT):
             raise RuntimeError(basico.COPASI.CCopasiMessage.getAllMessageText())
-        series = task.getTimeSeries()
-        ids = [series.getSBMLId(k, model) for k in range(series.getNumVariables())]
-        columns = [ids.index(name) for name in _atp(scenario)]
-        return np.array([[series.getData(sample, k) for k in columns] for sample in range(len(time))])
+        task.processStart(True)
+        seconds, atp = 0.0, []
+        for end in time.tolist():
+            started = perf_counter()
+            if end > 0 and not task.processStep(end):
+                raise RuntimeError(basico.COPASI.CCopasiMessage.getAllMessageText())
+            seconds += perf_counter() - started
+            task.getMathContainer().pushState()
+            atp.append([one.getValue() for one in species])
+        return seconds, np.array(atp)
 
     return run

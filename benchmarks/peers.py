@@ -1,18 +1,19 @@
 """gillespie-cable beside rebop, libRoadRunner and COPASI, on one core. Needs the `peers` extra.
 
-Loading and compiling are left out on both sides. A peer's fixed cost for each trajectory is measured on a run
-of almost no length and subtracted. Peers do not count events, and a counter would slow them, so both sides are
-divided by our mean count for the same span. Each peer gets two formulations and is credited with the faster.
+Loading and compiling are left out on both sides, and so is a peer's reset before each trajectory. Peers do not count
+events, and a counter would slow them, so both sides are divided by our mean count for the same span. A peer that reads
+SBML gets two formulations and is credited with the faster. A machine's speed drifts, so all take turns.
 """
 
 import argparse
 import functools
 import importlib.metadata
+import itertools
 import json
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ CASES = [
     ("bench_stiff", 100, 15),
     ("bench_clogged", 100, 10),
 ]
+TURNS = 5
 Builder = Callable[[gc.Scenario], models.Trajectory]
 
 
@@ -45,61 +47,51 @@ PEERS: dict[str, list[Builder]] = {
 }
 
 
-def seconds_each(run: models.Trajectory, seconds: float) -> tuple[float, np.ndarray]:
-    took, paths = [], []
-    while sum(took) < seconds:
-        started = time.perf_counter()
-        paths.append(run(len(took)))
-        took.append(time.perf_counter() - started)
-    return statistics.median(took), np.array(paths)
+def seconds_each(run: models.Trajectory, seconds: float, seeds: Iterator[int]) -> tuple[float, np.ndarray]:
+    runs, end = [], time.perf_counter() + seconds
+    while not runs or time.perf_counter() < end:
+        runs.append(run(next(seeds)))
+    return statistics.median(took for took, _ in runs), np.array([path for _, path in runs])
 
 
-def peer_seconds(build: Builder, scenario: gc.Scenario, seconds: float, ours: np.ndarray) -> float:
-    run = build(scenario)
-    took, paths = seconds_each(run, seconds)
-    # A peer that simulated something else would make the timing meaningless.
-    if abs(paths.mean() - ours.mean()) > 6 * ours.std() * np.sqrt(1 / len(paths) + 1 / len(ours)):
-        raise RuntimeError(f"the peer's mean ATP is {paths.mean():.3f}, and ours {ours.mean():.3f}")
-    if took > 5:  # the fixed cost is lost in this, and loading the model again is slow
-        return took
-    # A fixed cost can be most of the time, so the difference is taken between several runs made in turn.
-    empty = build(scenario.replace({"run.duration": 1e-9}))
-    return statistics.median(seconds_each(run, seconds / 7)[0] - seconds_each(empty, seconds / 20)[0] for _ in range(7))
+def race(name: str, cells: int, seconds: float) -> dict[str, float]:
+    scenario, seeds = gc.load_scenario(name, overrides={"cable.cells": cells}), itertools.count()
+    if cells < 100:  # as many events as at 100 cells, so that nobody's fixed costs matter
+        scenario = scenario.replace({"run.duration": scenario.time[-1] * 100 / cells})
+    ours = gc.simulate(scenario, trajectories=60, seed=2, threads=1, progress=False)
+    atp, events = ours.trajectories["atp"].mean(axis=(1, 2)), ours.attrs["events"] / 60
+
+    def nanoseconds(run: models.Trajectory) -> float:
+        took, paths = seconds_each(run, seconds, seeds)
+        # A peer that simulated something else would make the timing meaningless.
+        if abs(paths.mean() - atp.mean()) > 6 * atp.std() * np.sqrt(1 / len(paths) + 1 / len(atp)):
+            raise RuntimeError(f"the peer's mean ATP is {paths.mean():.3f}, and ours {atp.mean():.3f}")
+        return took * 1e9 / events
+
+    runs = [(peer, build(scenario)) for peer, builders in PEERS.items() for build in builders]
+    first = {run: nanoseconds(run) for _, run in runs}
+    turns = {run: [] for run, took in first.items() if took < 2 * min(first.values())}  # the rest cannot win
+    own = []
+    for _ in range(TURNS):
+        own.append(timed(scenario, seconds=seconds / 2, repeats=1)["ns_per_event"])
+        for run, times in turns.items():
+            times.append(nanoseconds(run))
+    medians = first | {run: statistics.median(times) for run, times in turns.items()}
+    row = {peer: min(medians[run] for owner, run in runs if owner == peer) for peer in PEERS}
+    row |= {"ours": statistics.median(own), "times the fastest": min(row.values()) / statistics.median(own)}
+    print(f"{name} at {cells} cells: {row}", file=sys.stderr, flush=True)
+    return row
 
 
-def race(seconds: float) -> list[dict[str, float | str]]:
-    rows = []
-    for name, cells, target in CASES:
-        scenario = gc.load_scenario(name, overrides={"cable.cells": cells})
-        if cells < 100:  # as many events as at 100 cells, so that nobody's fixed costs matter
-            scenario = scenario.replace({"run.duration": scenario.time[-1] * 100 / cells})
-        atp = (
-            gc.simulate(scenario, trajectories=60, seed=2, threads=1, progress=False)
-            .trajectories["atp"]
-            .mean(axis=(1, 2))
-        )
-        timings, row = [timed(scenario, seconds=seconds / 3)], {"scenario": name, "cells": cells}
-        for peer, builders in PEERS.items():
-            row[peer] = (
-                min(peer_seconds(build, scenario, seconds, atp) for build in builders) * 1e9 / timings[0]["events"]
-            )
-            timings.append(timed(scenario, seconds=seconds / 3, repeats=1))  # in turn, as the machine's speed drifts
-        row["ours"] = statistics.median(timing["ns_per_event"] for timing in timings)
-        rows.append(row | {"times the fastest": min(row[peer] for peer in PEERS) / row["ours"], "target": target})
-        print(f"{name} at {cells} cells: {rows[-1]}", file=sys.stderr, flush=True)
-    return rows
-
-
-def short_trajectories(seconds: float) -> dict[str, float]:
-    scenario = gc.load_scenario("yeast_glucose_pulse")
-    theirs = seconds_each(models.in_roadrunner(scenario, gc.to_sbml(scenario)), seconds)[0]
-    ours = timed(scenario, seconds=seconds)["seconds"]
-    return {
-        "libRoadRunner, per second": 1 / theirs,
-        "ours, per second": 1 / ours,
-        "ratio": theirs / ours,
-        "target": 100,
-    }
+def short_trajectories(seconds: float, keep: int | str) -> dict[str, float | str]:
+    scenario, seeds = gc.load_scenario("yeast_glucose_pulse"), itertools.count()
+    run = models.in_roadrunner(scenario, gc.to_sbml(scenario))
+    turns = [
+        (seconds_each(run, seconds, seeds)[0], timed(scenario, seconds=seconds / 2, repeats=1, keep=keep)["seconds"])
+        for _ in range(TURNS)
+    ]
+    theirs, ours = np.median(turns, axis=0)
+    return {"kept": keep, "libRoadRunner, per second": 1 / theirs, "ours, per second": 1 / ours, "ratio": theirs / ours}
 
 
 def agreement(trajectories: int) -> list[dict[str, float | str]]:
@@ -116,7 +108,7 @@ def agreement(trajectories: int) -> list[dict[str, float | str]]:
         for peer, load in loaders.items():
             try:
                 run = load(scenario, gc.to_sbml(scenario))
-                mean = np.mean([run(seed) for seed in range(trajectories)], axis=0)
+                mean = np.mean([run(seed)[1] for seed in range(trajectories)], axis=0)
                 row[peer] = float((abs(mean - exact.mean["atp"]) / (exact.std["atp"] / trajectories**0.5 + 1e-9)).max())
             except (RuntimeError, ValueError):
                 row[peer] = "refuses"
@@ -139,8 +131,11 @@ def main() -> None:
             tables = {"largest |z| of mean ATP": agreement(options.agreement)}
         else:
             tables = {
-                "ns per event": race(options.seconds),
-                "yeast_glucose_pulse": [short_trajectories(options.seconds)],
+                "ns per event": [
+                    {"scenario": name, "cells": cells, **race(name, cells, options.seconds), "target": target}
+                    for name, cells, target in CASES
+                ],
+                "yeast_glucose_pulse": [short_trajectories(options.seconds, keep) for keep in (0, "all")],
             }
     for title, rows in tables.items():
         print(f"{title}:")
