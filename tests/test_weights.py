@@ -22,7 +22,7 @@ CASES = {
 
 
 def true_rates(cable, model, work):
-    levels = work.levels[: 4 * (model.sites + 1) * model.stride].reshape(model.sites + 1, -1)
+    levels = work.words.view(np.uint16)[: 4 * (model.sites + 1) * model.stride].reshape(model.sites + 1, -1)
     constants, rates = cable.rates(work.values[: model.series]), np.zeros((model.sites, model.slots))
     for site in range(cable.sites):
         state = (*levels[site + 1, :3], levels[site + 2, 0])

@@ -38,7 +38,7 @@ def _fire(m: Model, w: Work, site: int, slot: int, stride: int, time: float) -> 
     here, after = w.words[at], w.words[at + stride]
     w.words[at], w.words[at + stride] = here + m.rules[rule + HERE], after + m.rules[rule + NEXT]
     heem, leem = max(here & LANE, w.words[at] & LANE), max(after & LANE, w.words[at + stride] & LANE)
-    tally(m, w, at, slot + 8, 1)
+    tally(w, at, stride, slot + 8, 1)
     return ((m.felt[heem] & 1) | (m.felt[leem] & 2)) & int64(m.rules[rule + POOLS])
 
 

@@ -77,6 +77,15 @@ def multiply(builder: Any, a: Any, b: Any) -> Any:
     )
 
 
+def _view(kind: Any) -> Any:
+    """An intrinsic that reads memory as narrower numbers, which spares a hot loop a second pointer."""
+    narrow = ir.IntType(kind.bitwidth).as_pointer()
+    return _operation(types.CPointer(kind), None)(lambda builder, pointer: builder.bitcast(pointer, narrow))
+
+
+as_uint8, as_uint16 = _view(types.uint8), _view(types.uint16)
+
+
 @_operation(types.void, None, types.int64)
 def prefetch(builder: Any, pointer: Any, offset: Any) -> None:
     address = builder.bitcast(builder.gep(pointer, [offset]), cgutils.voidptr_t)

@@ -113,8 +113,6 @@ class Work(NamedTuple):
     lanes: Array  # a vector of generators
     reserve: Array  # their words, and last the number of those used
     words: Array
-    levels: Array  # `words` as 16-bit numbers
-    tallies: Array  # `words` as bytes
     counts: Array
     group: Array
     death_time: Array

@@ -292,8 +292,6 @@ def workspace(model: Model) -> Work:
         name: block.view(dtype) for block, (name, (_, dtype)) in zip(blocks, _work_sizes(model).items(), strict=False)
     }
     return Work(
-        levels=arrays["words"].view(np.uint16),
-        tallies=arrays["words"].view(np.uint8),
         coarse_sums=arrays["sums"].view(np.int32),
         coarse_tree=arrays["tree"].view(np.int32),
         **arrays,

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy import int64, uint8, uint64
 
-from .intrinsics import rarely
+from .intrinsics import as_uint8, rarely
 from .jit import inline
 from .layout import DEAD, LANE, Model, Work
 
@@ -29,18 +29,18 @@ def joint_place(m: Model, w: Work, at: int, rule: int) -> Any:
 
 
 @inline
-def tally(m: Model, w: Work, at: int, byte: Any, events: Any) -> None:
+def tally(w: Work, at: int, stride: int, byte: Any, events: Any) -> None:
     """Count 0 or 1 events."""
     place = at * 8 + byte
-    count = int64(w.tallies[place]) + events
-    w.tallies[place] = uint8(count)
+    count = int64(as_uint8(w.words)[place]) + events
+    as_uint8(w.words)[place] = uint8(count)
     if rarely(count > 255):
-        w.counts[at // m.stride * m.slots + byte - 8] += 256
+        w.counts[place - 8 * (at // stride + 1)] += 256  # `counts` has no room for each site's first word
 
 
 @inline
 def count_of(m: Model, w: Work, site: int, slot: int) -> Any:
-    return w.counts[site * m.slots + slot] + w.tallies[site * m.stride * 8 + 8 + slot]
+    return w.counts[site * m.slots + slot] + as_uint8(w.words)[site * m.stride * 8 + 8 + slot]
 
 
 @inline

@@ -17,7 +17,7 @@ from .thinning import attempt, place_candidate
 from .vectors import WIDTH, count_below, load
 
 _BLOCK = 64
-_STOP, _CHOICE, _LUCK = range(_BLOCK, 4 * _BLOCK, _BLOCK)  # where these start in `candidates`
+_STOP, _CHOICE, _LUCK, _EVENT, _EVENT_STOP = range(_BLOCK, 6 * _BLOCK, _BLOCK)  # where these start in `candidates`
 
 
 @inline
@@ -69,6 +69,42 @@ def _draw(m: Model, w: Work, clock: float) -> int:
     return count
 
 
+@inline
+def _apply(m: Model, w: Work, k: int, count: int) -> tuple[int, int]:
+    """Try candidates from k on, up to a death, and list the events. Returns where it stopped, and their number."""
+    events, drawn = 0, w.candidates
+    while k < count:
+        at, choice = int64(drawn[k]), drawn[_CHOICE + k]
+        drawn[_EVENT + events] = 8 * at + int64(m.rules[(int64(choice) & 255) + TALLY])
+        drawn[_EVENT_STOP + events] = drawn[_STOP + k]
+        fired, dies = attempt(m, w, at, choice, drawn[_LUCK + k], True)
+        if dies:
+            break
+        events, k = events + fired, k + 1
+    return k, events
+
+
+@inline
+def _keep_before(m: Model, w: Work, out: Output, index: int, kept: int, sample: int) -> int:
+    if kept < sample:
+        keep_samples(m, out, index, kept, sample, w.rows, 0)
+    return max(kept, sample)
+
+
+@inline
+def _record(m: Model, w: Work, out: Output, index: int, kept: int, events: int) -> int:
+    """Add the listed events to the sums. Returns the number of samples kept so far."""
+    for event in range(events):
+        sample = m.next_sample[int64(w.candidates[_EVENT_STOP + event])]
+        kept = _keep_before(m, w, out, index, kept, sample)
+        place = int64(w.candidates[_EVENT + event]) * m.most_changes
+        end = place + m.most_changes
+        while place < end:
+            _change(m, w, out, sample, m.changes[place] >> 2, uint64((m.changes[place] & 3) - 1))
+            place = opaque(place + 1)
+    return kept
+
+
 @subroutine
 def _die(m: Model, w: Work, out: Output, at: int, stop: int, clock: float) -> None:
     own_registers()
@@ -88,24 +124,17 @@ def trajectory(m: Model, w: Work, out: Output, index: int) -> int:
     events, kept, count, drawn = 0, 0 if index < out.kept else out.samples, _BLOCK, w.candidates
     w.clocks[_BLOCK - 1] = 0.0
     while count == _BLOCK:
-        count = _draw(m, w, w.clocks[_BLOCK - 1])
-        for k in range(count):
-            at, choice, sample = int64(drawn[k]), drawn[_CHOICE + k], m.next_sample[int64(drawn[_STOP + k])]
-            if rarely(kept < sample):
-                keep_samples(m, out, index, kept, sample, w.rows, 0)
-                kept = sample
-            fired, dies = attempt(m, w, at, choice, drawn[_LUCK + k], True)
+        count, k = _draw(m, w, w.clocks[_BLOCK - 1]), 0
+        while k < count:
+            k, fired = _apply(m, w, k, count)
+            kept = _record(m, w, out, index, kept, fired)
             events += fired
-            if dies:
-                _die(m, w, out, at, int64(drawn[_STOP + k]), w.clocks[k])
-                continue
-            place = (8 * at + int64(m.rules[(int64(choice) & 255) + TALLY])) * m.most_changes
-            end = place + m.most_changes
-            while place < end:
-                _change(m, w, out, sample, m.changes[place] >> 2, uint64(((m.changes[place] & 3) - 1) & -fired))
-                place = opaque(place + 1)
-    if kept < out.samples:
-        keep_samples(m, out, index, kept, out.samples, w.rows, 0)
+            if k < count:
+                stop = int64(drawn[_STOP + k])
+                kept = _keep_before(m, w, out, index, kept, m.next_sample[stop])
+                _die(m, w, out, int64(drawn[k]), stop, w.clocks[k])
+                events, k = events + 1, k + 1
+    _keep_before(m, w, out, index, kept, out.samples)
     out.progress[0] = index + 1
     return -1 if read_flag(out.stop) else events
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy import uint64
 
-from .intrinsics import choose, int64, multiply, opaque, own_registers, prefetch, rarely
+from .intrinsics import as_uint16, choose, int64, multiply, opaque, own_registers, prefetch, rarely
 from .jit import inline, subroutine
 from .layout import AHEAD, CANDIDATES, DEAD, FORBIDDEN, HERE, LEVEL, NEXT, RULE, TABLE, TALLY, Model, Work
 from .sites import joint_place, kill, tally
@@ -78,13 +78,14 @@ def place_candidate(m: Model, choice: uint64, word: uint64) -> tuple[Any, Any]:
 def attempt(m: Model, w: Work, at: int, choice: uint64, luck: uint64, general: bool) -> tuple[Any, bool]:
     """Try a candidate. Returns the events, 0 or 1, and whether it is a death, which is left to the caller.
 
-    `general` is a constant in each call, so a cable with no deaths or joint factors pays for neither.
+    `general` is a constant in each call, so a cable with no deaths, joint factors or wide sites pays for none.
     """
-    rule, here, after = int64(choice) & 255, w.words[at], w.words[at + m.stride]
+    stride = m.stride if general else 2
+    rule, here, after = int64(choice) & 255, w.words[at], w.words[at + stride]
     if general and m.joint_rules:
         place = joint_place(m, w, at, rule)
     else:
-        place = int64(w.levels[4 * at + int64(m.rules[rule + LEVEL])])
+        place = int64(as_uint16(w.words)[4 * at + int64(m.rules[rule + LEVEL])])
     # A lane of `gap` is zero where a level forbids the row. Masks stand for branches, which would mispredict.
     gap = (here | after << uint64(48)) ^ m.rules[rule + FORBIDDEN]
     blocked = (gap - _ONES) & ~gap & _SIGNS | (here & DEAD if general else uint64(0))
@@ -94,8 +95,8 @@ def attempt(m: Model, w: Work, at: int, choice: uint64, luck: uint64, general: b
     if general and rarely(change == DEAD):
         return 1, True
     w.words[at] = here + change
-    w.words[at + m.stride] = after + (m.rules[rule + NEXT] & accept)
-    tally(m, w, at, int64(m.rules[rule + TALLY]), -int64(accept))
+    w.words[at + stride] = after + (m.rules[rule + NEXT] & accept)
+    tally(w, at, stride, int64(m.rules[rule + TALLY]), -int64(accept))
     return -int64(accept), False
 
 
@@ -144,7 +145,7 @@ def advance(m: Model, w: Work, start: float, span: float, size: int, bound: floa
     """Simulate `span` from `start`, and return the number of events."""
     candidates = poisson(w.stream, bound * span)
     events = done = timed = 0
-    end = start + span
+    end, general = start + span, m.joint_rules > 0 or m.mortal or m.stride > 2
     while done < candidates:
         count = min(candidates - done, CANDIDATES)
         _draw(m, w, size, count)
@@ -152,7 +153,7 @@ def advance(m: Model, w: Work, start: float, span: float, size: int, bound: floa
             prefetch(w.words, int64(w.candidates[k]))
         k = 0
         while True:
-            k, accepted = _apply_general(m, w, k, count) if m.joint_rules or m.mortal else _apply_plain(m, w, k, count)
+            k, accepted = _apply_general(m, w, k, count) if general else _apply_plain(m, w, k, count)
             events += accepted
             if k == count:
                 break
