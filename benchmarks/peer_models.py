@@ -3,9 +3,11 @@
 That function takes a seed. It returns the seconds spent, and the ATP of each cell at each sample time.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -82,14 +84,19 @@ def in_rebop(scenario: gc.Scenario) -> Trajectory:
     return run
 
 
-def in_roadrunner(scenario: gc.Scenario, sbml: str) -> Trajectory:
+def _roadrunner(sbml: str) -> Any:
     import roadrunner
 
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)  # it complains of timed events at every sample
-    runner, time = roadrunner.RoadRunner(sbml), scenario.time
+    runner = roadrunner.RoadRunner(sbml)
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
     runner.integrator.seed = 1
+    return runner
+
+
+def in_roadrunner(scenario: gc.Scenario, sbml: str) -> Trajectory:
+    runner, time = _roadrunner(sbml), scenario.time
     runner.timeCourseSelections = _atp(scenario)
     end, samples = float(time[-1]), len(time)
 
@@ -97,6 +104,37 @@ def in_roadrunner(scenario: gc.Scenario, sbml: str) -> Trajectory:
         runner.resetAll()
         started = perf_counter()
         atp = runner.simulate(0, end, samples)
+        return perf_counter() - started, np.array(atp)
+
+    return run
+
+
+def in_roadrunner_by_steps(scenario: gc.Scenario) -> Trajectory:
+    """With Python switching the surroundings, since libRoadRunner mishandles the SBML's timed events."""
+    import libsbml
+
+    document, switches = libsbml.readSBMLFromString(gc.to_sbml(scenario)), defaultdict(list)
+    for event in document.getModel().getListOfEvents():
+        for change in event.getListOfEventAssignments():
+            at = event.getTrigger().getMath().getRightChild().getValue()
+            switches[at].append((change.getVariable(), change.getMath().getValue()))
+    document.getModel().getListOfEvents().clear()
+    runner, names, samples = _roadrunner(libsbml.writeSBMLToString(document)), _atp(scenario), scenario.time.tolist()
+    runner.simulate(0, 1, 2)  # sets the integrator up
+    model, integrator = runner.model, runner.integrator
+    stops = [(end, end in samples, switches[end]) for end in sorted({*samples, *switches}) if end <= samples[-1]]
+
+    def run(seed: int) -> tuple[float, np.ndarray]:
+        runner.resetAll()
+        started, now, atp = perf_counter(), 0.0, []
+        for end, sampled, changes in stops:
+            if end > now:
+                integrator.integrate(now, end - now)
+            if sampled:
+                atp.append([model[name] for name in names])
+            for name, value in changes:
+                model[name] = value
+            now = end
         return perf_counter() - started, np.array(atp)
 
     return run

@@ -48,10 +48,11 @@ PEERS: dict[str, list[Builder]] = {
 
 
 def seconds_each(run: models.Trajectory, seconds: float, seeds: Iterator[int]) -> tuple[float, np.ndarray]:
+    """The mean, as in our own timings. The median would miss the cost of a few long trajectories."""
     runs, end = [], time.perf_counter() + seconds
     while not runs or time.perf_counter() < end:
         runs.append(run(next(seeds)))
-    return statistics.median(took for took, _ in runs), np.array([path for _, path in runs])
+    return statistics.mean(took for took, _ in runs), np.array([path for _, path in runs])
 
 
 def race(name: str, cells: int, seconds: float) -> dict[str, float]:
@@ -83,15 +84,26 @@ def race(name: str, cells: int, seconds: float) -> dict[str, float]:
     return row
 
 
-def short_trajectories(seconds: float, keep: int | str) -> dict[str, float | str]:
+def short_trajectories(seconds: float) -> list[dict[str, float | str]]:
     scenario, seeds = gc.load_scenario("yeast_glucose_pulse"), itertools.count()
-    run = models.in_roadrunner(scenario, gc.to_sbml(scenario))
-    turns = [
-        (seconds_each(run, seconds, seeds)[0], timed(scenario, seconds=seconds / 2, repeats=1, keep=keep)["seconds"])
-        for _ in range(TURNS)
-    ]
-    theirs, ours = np.median(turns, axis=0)
-    return {"kept": keep, "libRoadRunner, per second": 1 / theirs, "ours, per second": 1 / ours, "ratio": theirs / ours}
+    exact, rows = gc.solve(scenario, progress=False), []
+    for schedule, run in [
+        ("SBML events", models.in_roadrunner(scenario, gc.to_sbml(scenario))),
+        ("steps from Python", models.in_roadrunner_by_steps(scenario)),
+    ]:
+        turns = []
+        for _ in range(TURNS):
+            theirs, paths = seconds_each(run, seconds, seeds)
+            ours = [timed(scenario, seconds=seconds / 3, repeats=1, keep=keep)["seconds"] for keep in (0, "all")]
+            turns.append([1 / theirs, 1 / ours[0], theirs / ours[0], theirs / ours[1]])
+        names = "libRoadRunner, per second", "ours, per second", "ratio", "ratio if we keep all"
+        row = {"its schedule": schedule, "its largest |z|": largest_score(paths, exact)}
+        rows.append(row | dict(zip(names, np.median(turns, axis=0).tolist(), strict=True)) | {"target": 100})
+    return rows
+
+
+def largest_score(paths: np.ndarray, exact: gc.Result) -> float:
+    return float((abs(paths.mean(axis=0) - exact.mean["atp"]) / (exact.std["atp"] / len(paths) ** 0.5 + 1e-9)).max())
 
 
 def agreement(trajectories: int) -> list[dict[str, float | str]]:
@@ -108,8 +120,7 @@ def agreement(trajectories: int) -> list[dict[str, float | str]]:
         for peer, load in loaders.items():
             try:
                 run = load(scenario, gc.to_sbml(scenario))
-                mean = np.mean([run(seed)[1] for seed in range(trajectories)], axis=0)
-                row[peer] = float((abs(mean - exact.mean["atp"]) / (exact.std["atp"] / trajectories**0.5 + 1e-9)).max())
+                row[peer] = largest_score(np.array([run(seed)[1] for seed in range(trajectories)]), exact)
             except (RuntimeError, ValueError):
                 row[peer] = "refuses"
         rows.append(row)
@@ -135,7 +146,7 @@ def main() -> None:
                     {"scenario": name, "cells": cells, **race(name, cells, options.seconds), "target": target}
                     for name, cells, target in CASES
                 ],
-                "yeast_glucose_pulse": [short_trajectories(options.seconds, keep) for keep in (0, "all")],
+                "yeast_glucose_pulse": short_trajectories(options.seconds),
             }
     for title, rows in tables.items():
         print(f"{title}:")

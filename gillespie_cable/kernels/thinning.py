@@ -102,7 +102,10 @@ def attempt(m: Model, w: Work, at: int, choice: uint64, luck: uint64, general: b
 
 @subroutine
 def _draw(m: Model, w: Work, size: int, count: int) -> None:
-    """Fill `candidates` with each one's word, choice and luck."""
+    """Fill `candidates` with each one's word, choice and luck.
+
+    In one loop with `attempt` it takes nearly twice as long, since a load waits for the addresses of earlier stores.
+    """
     own_registers()
     out = w.candidates
     fill(w.lanes, out, _CHOICE, count)
