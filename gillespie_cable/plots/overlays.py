@@ -51,7 +51,7 @@ def _overlay(top: Any, bottom: Any, x: Any, line: Any, dots: Any, index: int, la
 
 def _label(top: Any, bottom: Any, across: str, label: str) -> None:
     top.set(xlabel=across, ylabel=label)
-    bottom.set(xlabel=across, ylabel=f"dots − line, {label}")
+    bottom.set(xlabel=across, ylabel=f"dots − line,\n{label}")
     bottom.axhline(0, color="grey", linewidth=0.6, zorder=0)
 
 
@@ -76,6 +76,7 @@ def sweep(result: Result) -> Figure:
             table = np.array(sorted(rows), float)
             panel.plot(table[:, 0], table[:, column], marker="o", label=literal(others[:60]), **style(index))
         panel.set(xlabel=literal(key), ylabel=label)
+        panel.axhline(0, color="grey", linewidth=0.6, zorder=0)  # or the axis would stretch noise into a trend
         if not numeric:
             panel.set_xticks(range(len(grid[key])), [literal(str(value)[:24]) for value in grid[key]], rotation=20)
         elif 0 < 30 * min(grid[key]) <= max(grid[key]):
@@ -97,6 +98,6 @@ def fit(outcome: "Fit") -> Figure:
         top.plot(fine, scale * curve.mean[pool].mean(axis=1), color=COLOURS[0], label="fit")
         bottom.plot(outcome.time, measured - outcome.fitted[pool], "o", color=COLOURS[1], markersize=3)
         _label(top, bottom, TIME, label)
-        bottom.set(ylabel=f"data − fit, {label}")
+        bottom.set(ylabel=f"data − fit,\n{label}")
     axes[0].legend(fontsize="small")
     return figure
