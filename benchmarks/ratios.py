@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -25,17 +26,19 @@ def cost(scenario: gc.Scenario, seconds: float = 0.2, **options: Any) -> float:
 
 
 def auto() -> Rows:
-    for name in shipped():
-        scenario = gc.load_scenario(name)
+    scenarios = {name: gc.load_scenario(name) for name in shipped()}
+    for name, cells in itertools.product(("bench_busy", "bench_stiff", "bench_clogged"), (1, 10)):
+        scenarios[f"{name} of length {cells}"] = scenarios[name].replace({"cable.cells": cells})
+    for name, scenario in scenarios.items():
         with one_core():
             best = min(("direct", "thinning"), key=lambda method: cost(scenario, method=method))
-            value = ratio(functools.partial(cost, scenario), functools.partial(cost, scenario, method=best), 3)
+            value = ratio(functools.partial(cost, scenario), functools.partial(cost, scenario, method=best))
         yield f"auto against {best}, {name}", value, "at most 1.25"
 
 
 def threads() -> Rows:
     busy = gc.load_scenario("bench_busy")
-    yield "speed of two threads against one", ratio(lambda: cost(busy, 1), lambda: cost(busy, 1, threads=2)), "1.8"
+    yield "speed of two threads against one", ratio(lambda: cost(busy, 1), lambda: cost(busy, 1, threads=2), 11), "1.8"
 
 
 def keeping() -> Rows:

@@ -2,6 +2,7 @@
 
 AUTO, DIRECT, THINNING = range(3)
 METHODS = ("auto", "direct", "thinning")
+SHORTEST, LONGEST = 256, 65536  # candidates between two looks at the method and the stop flag
 
 CANDIDATE = 4.5
 SPARSE_CANDIDATE = 22.0

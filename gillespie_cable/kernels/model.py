@@ -114,7 +114,10 @@ def _with_opening(m: Model, cable: Cable) -> Model:
     if tables := sparse_tables.tables(m, cable, spared / (costs.SPARSE_CANDIDATE - costs.CANDIDATE)):
         return m._replace(**tables)
     dearer = (costs.CANDIDATE - m.event_cost / 4) * candidates
-    return m._replace(opening=costs.DIRECT if direct < thinning + dearer else costs.THINNING)
+    # In a short cable that runs long, a wrong start with `direct` is lost among many events. A wrong start with
+    # thinning is not, since the cable may clog after a few.
+    cautious = direct < costs.CANDIDATE * costs.SHORTEST and candidates > 50 * costs.SHORTEST
+    return m._replace(opening=costs.DIRECT if cautious or direct < thinning + dearer else costs.THINNING)
 
 
 def _word(lanes: Any) -> int:

@@ -7,15 +7,13 @@ of changing. It looks only at the trajectory's own past, and the process is Mark
 from numpy import uint64
 
 from . import costs, direct, sparse, thinning, weights
-from .costs import AUTO, DIRECT, THINNING
+from .costs import AUTO, DIRECT, LONGEST, SHORTEST, THINNING
 from .intrinsics import pointers, read_flag
 from .jit import inline, kernel
 from .layout import RESERVE, Model, Output, Work
 from .records import keep_samples, record_deaths, record_sample, reset
 from .streams import branch, exponential
 from .sums import add_record
-
-_SHORTEST, _LONGEST = 256, 65536  # candidates between two looks at the method and the stop flag
 
 
 @inline
@@ -46,7 +44,7 @@ def _trajectory(m: Model, w: Work, out: Output, index: int) -> int:
         w.values[k] = m.start_values[k]
     for k in range(m.groups * m.slots):
         w.rates[k] = m.start_rates[k]
-    method, stale, regret, effort = m.opening, True, 0.0, _SHORTEST
+    method, stale, regret, effort = m.opening, True, 0.0, SHORTEST
     total, scale, hazard, slivers = 0, m.opening_scale, exponential(w.stream), 0
     size, bound = 0, m.start_bound
     w.reserve[RESERVE] = RESERVE
@@ -76,12 +74,12 @@ def _trajectory(m: Model, w: Work, out: Output, index: int) -> int:
                 elapsed = span if step == span - elapsed else elapsed + step
             events += fired
             if elapsed < span:
-                effort = min(2 * effort, _LONGEST)
+                effort = min(2 * effort, LONGEST)
             if m.method == AUTO:
                 saving = fired * m.event_cost - costs.CANDIDATE * bound * step - costs.POISSON * (elapsed == span)
                 regret = max(regret + (saving if method == DIRECT else -saving), 0.0)
                 if regret > patience:
-                    method, stale, regret, effort = DIRECT + THINNING - method, True, 0.0, _SHORTEST
+                    method, stale, regret, effort = DIRECT + THINNING - method, True, 0.0, SHORTEST
             out.progress[0] = index + (start + elapsed) * pace
             if read_flag(out.stop):
                 return -1
