@@ -157,13 +157,14 @@ def in_copasi(scenario: gc.Scenario, sbml: str, method: str) -> Trajectory:
         if not task.initializeRaw(basico.COPASI.CCopasiTask.NO_OUTPUT):
             raise RuntimeError(basico.COPASI.CCopasiMessage.getAllMessageText())
         task.processStart(True)
-        seconds, atp = 0.0, []
+        seconds, atp, container = 0.0, [], task.getMathContainer()
         for end in time.tolist():
             started = perf_counter()
             if end > 0 and not task.processStep(end):
                 raise RuntimeError(basico.COPASI.CCopasiMessage.getAllMessageText())
             seconds += perf_counter() - started
-            task.getMathContainer().pushState()
+            container.updateTransientDataValues()  # where cells can die, ATP is a rule, which a step leaves stale
+            container.pushAllTransientValues()
             atp.append([one.getValue() for one in species])
         return seconds, np.array(atp)
 
