@@ -5,15 +5,17 @@ import itertools
 import numba
 import numpy as np
 
+from gillespie_cable.jit.intrinsics import data_of
 from gillespie_cable.master.train.kernels.products import add_rows, dot_rows, multiply, multiply_add
 
 
 @numba.njit
-def all_products(a, b, product, added, dots, combination, m, k, n):
-    multiply(a, b, product, m, k, n)
-    multiply_add(a, b, added, m, k, n)
-    dot_rows(product, b, dots, m, n)
-    add_rows(-2.0, a, b, combination, k, n)
+def all_products(left, right, product, added, dots, combination, m, k, n):
+    a, b = data_of(left), data_of(right)
+    multiply(a, b, data_of(product), m, k, n)
+    multiply_add(a, b, data_of(added), m, k, n)
+    dot_rows(data_of(product), b, data_of(dots), m, n)
+    add_rows(-2.0, a, b, data_of(combination), k, n)
 
 
 def test_products_are_right_and_touch_nothing_beyond_their_matrices():

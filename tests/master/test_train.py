@@ -12,9 +12,12 @@ from checks.random_cables import random_cable
 from support import bits, reference, shipped
 
 import gillespie_cable as gc
+from gillespie_cable.jit import structs
 from gillespie_cable.master.train import evolution, pace, refinement, solutions
 from gillespie_cable.master.train.generator import Generator
+from gillespie_cable.master.train.kernels.bases import Truncation
 from gillespie_cable.master.train.skips import Approach
+from gillespie_cable.master.train.state import Train
 from gillespie_cable.network.cable import Cable
 
 LONG = {"cable.cells": 12}  # too long for the full solver
@@ -234,3 +237,25 @@ def test_an_interrupt_stops_the_runs_and_spares_the_earlier_file(cli, monkeypatc
         signal.signal(signal.SIGINT, inherited)
     assert not finished
     assert bits(gc.load_result("a.h5")) == before
+
+
+@pytest.mark.parametrize("rank", [1, 3, 12])
+@pytest.mark.parametrize("name", ["small_cable", "electrode_cable", "mortal_cable", "finite_transfer"])
+def test_a_pass_keeps_within_its_room(monkeypatch, name, rank):
+    """Its kernels check no index. The steps grow until they need every Krylov vector, and fail."""
+    margins = []
+
+    def with_margin(size, dtype):
+        whole = np.append(np.zeros(size, dtype), np.full(10_000, 7, dtype))
+        margins.append(whole[size:])
+        return whole[:size]
+
+    monkeypatch.setattr(structs, "zeros", with_margin)
+    cable = Cable(shipped(name, {"cable.cells": 5}))
+    train = Train(Generator(cable, with_dead=True), rank, Truncation(0.0, 1e-12), np.zeros(1, np.int64))
+    train.set_rates(cable.peak_rate)
+    for length in [0.1] * 6 + [1e6]:
+        train.observe()
+        train.step(length, 1e-12, counting=True)
+    assert train.rank == rank
+    assert all((margin == 7).all() for margin in margins)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.structs import Fields, Zeros
 from ...support.arrays import Floats, Ints
 from .generator import Generator
 from .kernels.bases import Truncation, basis_of
-from .kernels.local import KRYLOV
-from .kernels.sweeps import CORE, HIGHEST_RANK, SIZE, Layout, observe, sweep
+from .kernels.local import BAND, KRYLOV, Arnoldi, arnoldi_fields
+from .kernels.sweeps import CORE, HIGHEST_RANK, SIZE, Layout, Room, observe, sweep
 
 OPERATIONS_PER_SECOND = 1e10  # nominal. Decisions rest on counts, so that results never depend on a clock
 
@@ -25,15 +26,26 @@ def bond_ranks(generator: Generator, rank: int) -> Ints:
 
 
 def _lengths(generator: Generator, ranks: Ints) -> tuple[Ints, Ints, int]:
-    """How many numbers each core, each bond's matrices, and the scratch space take."""
+    """How many numbers each core, each bond's matrices, and a step's vectors take."""
     cores, widths = ranks[:-1] * generator.sizes * ranks[1:], generator.widths
-    largest = np.maximum(cores, ranks[1:] ** 2) * (KRYLOV + 5 + widths[1:] + np.maximum(widths[:-1], widths[1:]))
+    largest = np.maximum(cores, ranks[1:] ** 2) * (KRYLOV + widths[1:] + np.maximum(widths[:-1], widths[1:]))
     return cores, widths * ranks**2, int(largest.max())
 
 
+def _room(generator: Generator, ranks: Ints, stop: Ints) -> Room:
+    (cores, matrices, vectors), spans, widest = _lengths(generator, ranks), generator.spans, int(generator.widths.max())
+    weights = (spans[:, 1] - spans[:, 0]) * generator.sizes * np.maximum(ranks[:-1], ranks[1:])
+    core, bond = Zeros(int(cores.max())), Zeros(int(matrices.max()))
+    return Room(
+        arnoldi=Arnoldi(**arnoldi_fields(vectors, bond.size), stop=stop),
+        core=core, start=core, trial=core, test=core, bond=bond, projected=bond,
+        weights=Zeros(max(int(weights.max()), bond.size)), pairs=Zeros(widest * BAND),
+    )  # fmt: skip
+
+
 def train_bytes(generator: Generator, rank: int) -> float:
-    cores, matrices, scratch = _lengths(generator, bond_ranks(generator, rank))
-    return 8.0 * (6 * int(cores.sum()) + 2 * int(matrices.sum()) + 1.5 * scratch + 40 * len(generator.start))
+    cores, matrices, vectors = _lengths(generator, bond_ranks(generator, rank))
+    return 8.0 * (6 * int(cores.sum()) + 2 * int(matrices.sum()) + 1.7 * vectors + 40 * len(generator.start))
 
 
 def step_seconds(generator: Generator, rank: int) -> float:
@@ -66,19 +78,21 @@ class Train:
     def __init__(
         self, generator: Generator, rank: int, truncation: Truncation, stop: Ints, start: Floats | None = None
     ) -> None:
-        self.generator, self._truncation, self._stop, self.seconds = generator, truncation, stop, 0.0
+        self.generator, self._truncation, self.seconds = generator, truncation, 0.0
         ranks, sizes = bond_ranks(generator, rank), generator.sizes
         self._ranks, self.rank = np.ones_like(ranks), 1  # at each bond now, and the highest so far
-        cores, matrices, scratch = _lengths(generator, ranks)
+        cores, matrices, _ = _lengths(generator, ranks)
         first_core, first_matrix = np.cumsum(cores) - cores, np.cumsum(matrices) - matrices
         axes = np.column_stack([sizes, generator.first_state, first_core, generator.spans])
         bonds = np.column_stack([ranks, generator.widths, first_matrix])
         mirrored = axes[::-1], bonds[::-1], generator.bands[:, [1, 0, 2, 3]], generator.losses[:, [1, 0, 2, 3]]
+        self._cores, self._matrices = np.zeros(cores.sum()), np.zeros(matrices.sum())
+        shared: Fields = {"count": len(sizes), "slots": generator.cable.slots, "factors": generator.factors}
+        shared |= {"cores": self._cores, "matrices": self._matrices, "room": _room(generator, ranks, stop)}
         self._layouts = [
-            Layout._make([*map(np.ascontiguousarray, tables), generator.factors])
+            Layout(**dict(zip(("axes", "bonds", "bands", "losses"), tables, strict=True)), **shared)
             for tables in ((axes, bonds, generator.bands, generator.losses), mirrored)
         ]
-        self._cores, self._matrices, self._scratch = np.zeros(cores.sum()), np.zeros(matrices.sum()), np.empty(scratch)
         state = np.arange(len(generator.start)) - generator.first_state.repeat(sizes)
         self._cores[first_core.repeat(sizes) + state] = generator.start if start is None else start
         self._matrices[first_matrix] = 1.0
@@ -132,7 +146,8 @@ class Train:
                 if axis + 1 < len(fitted):
                     (a, d, b), most = x.shape, min(highest[axis + 1], len(x) * x.shape[1])
                     trial, test = np.empty((2, most, a * d))
-                    rank = basis_of(x.ravel(), a, d, b, most, self._truncation, trial.ravel(), test.ravel())
+                    scratch = np.empty(d + b + most)
+                    rank = basis_of(x.ravel(), a, d, b, most, self._truncation, trial.ravel(), test.ravel(), scratch)
                     fitted[axis] = trial[:rank].T.reshape(a, d, rank)
                     for half, o in zip(halves, overlaps, strict=True):
                         o[axis + 1] = test[:rank] @ half.reshape(a * d, -1)
@@ -143,9 +158,7 @@ class Train:
     def observe(self) -> tuple[Floats, Floats]:
         """The marginals, and each row's mean state factor by site and slot."""
         marginals, factors = np.zeros(len(self.generator.start)), self._by_axis(True)
-        observe(
-            self._layouts[self._backwards], self._weights, self._ranks, self._cores, self._matrices, marginals, factors
-        )
+        observe(self._layouts[self._backwards], self._weights, self._ranks, marginals, factors)
         return marginals, _by_site(factors[::-1] if self._backwards else factors)
 
     def _by_axis(self, wanted: bool) -> Floats:
@@ -155,8 +168,8 @@ class Train:
         self, length: float, tolerance: float, marginals: Floats, counts: Floats, *, in_time: bool = True
     ) -> tuple[float, int]:
         growth, operations, vectors = sweep(
-            self._layouts[self._backwards], self._weights, self._ranks, self._cores, self._matrices, length, tolerance,
-            self._truncation, marginals, counts, self._scratch, self._stop, in_time,
+            self._layouts[self._backwards], self._weights, self._ranks, length, tolerance, self._truncation, marginals,
+            counts, in_time,
         )  # fmt: skip
         self._backwards, self._ranks = not self._backwards, self._ranks[::-1].copy()
         self.rank = max(self.rank, int(self._ranks.max()))

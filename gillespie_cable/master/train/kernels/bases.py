@@ -12,9 +12,8 @@ orthonormal in a norm that weighs what the means depend on. With π the axis's m
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ....jit.compilation import kernel, subroutine
+from ....jit.intrinsics import Pointer, data_of, offset
 from ....support.arrays import Floats
 from .local import total
 from .products import add_rows, dot_rows
@@ -28,9 +27,8 @@ class Truncation(NamedTuple):
 
 
 @subroutine
-def _test_function(new: Floats, trial: Floats, size: int, weight: Floats, dual: Floats) -> float:
+def _test_function(new: Pointer, trial: Pointer, size: int, d: int, weight: Pointer, dual: Pointer) -> float:
     """Fill `dual` with the norm's own product with `new`, made to vanish on vector 0. Returns the norm of `new`."""
-    d = len(weight)
     for i in range(0, size, d):
         whole = shared = 0.0
         for s in range(d):
@@ -39,7 +37,7 @@ def _test_function(new: Floats, trial: Floats, size: int, weight: Floats, dual: 
             dual[i + s] = weight[s] * (new[i + s] - trial[s] * whole)
             shared += trial[s] * dual[i + s]
         for s in range(d):
-            dual[i + s] += _KAPPA**2 * whole - shared
+            dual[i + s] += _KAPPA * _KAPPA * whole - shared
     square = on_first = 0.0
     for j in range(size):
         square += dual[j] * new[j]
@@ -51,16 +49,19 @@ def _test_function(new: Floats, trial: Floats, size: int, weight: Floats, dual: 
 
 @subroutine
 def split(
-    x: Floats, a: int, d: int, b: int, lowest: int, highest: int, truncation: Truncation, trial: Floats,
-    test: Floats,
+    x: Pointer, a: int, d: int, b: int, lowest: int, highest: int, truncation: Truncation, trial: Pointer,
+    test: Pointer, scratch: Pointer,
 ) -> int:  # fmt: skip
     """Rows that span the columns of x, and their test functions, by Gram and Schmidt's method. Returns how many.
 
     Columns that add less than the cutoff are left out, but for a few spare ones, in which new correlations can grow.
+    `scratch` has room for d + b + highest numbers.
     """
-    size, overlap, weight, left_out = a * d, np.zeros(highest), np.zeros(d), np.zeros(b)
+    size, weight, left_out, overlap = a * d, scratch, offset(scratch, d), offset(scratch, d + b)
+    for k in range(b):
+        left_out[k] = 0.0
     for s in range(d):
-        weight[s] = _GAMMA**2 / (abs(x[s * b]) + _EPSILON / d)
+        weight[s] = _GAMMA * _GAMMA / (abs(x[s * b]) + _EPSILON / d)
     mass = total(x, d, b)  # 1 but for rounding, which would otherwise double at each axis that takes no step
     for j in range(size):
         trial[j], test[j] = x[j * b] / mass, 1.0 if j < d else 0.0
@@ -78,14 +79,14 @@ def split(
             for k in range(b):
                 column = k if left_out[k] > left_out[column] else column
             left_out[column] = 0.0
-        new, dual = trial[rank * size :], test[rank * size :]
+        new, dual = offset(trial, rank * size), offset(test, rank * size)
         for j in range(size):
             noise = noise * 48271 % 2147483647
             new[j] = (x[j * b + column] if column else 0.0) + truncation.padding * (noise / 2147483647 - 0.5)
         for _ in range(2):
             dot_rows(test, new, overlap, rank, size)
             add_rows(-1.0, overlap, trial, new, rank, size)
-        norm = _test_function(new, trial, size, weight, dual)
+        norm = _test_function(new, trial, size, d, weight, dual)
         if turn < b and norm < truncation.cutoff:
             left_out[turn] = norm
         else:
@@ -98,7 +99,16 @@ def split(
 
 @kernel
 def basis_of(
-    x: Floats, a: int, d: int, b: int, highest: int, truncation: Truncation, trial: Floats, test: Floats
+    x: Floats,
+    a: int,
+    d: int,
+    b: int,
+    highest: int,
+    truncation: Truncation,
+    trial: Floats,
+    test: Floats,
+    scratch: Floats,
 ) -> int:
     """`split`, for Python."""
-    return split(x, a, d, b, min(b, highest), highest, truncation, trial, test)
+    lowest = min(b, highest)
+    return split(data_of(x), a, d, b, lowest, highest, truncation, data_of(trial), data_of(test), data_of(scratch))

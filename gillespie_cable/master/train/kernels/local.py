@@ -12,84 +12,89 @@ functions (Saad, 1992). Starting it from Bx conserves probability exactly, and e
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ....jit.compilation import subroutine
-from ....support.arrays import Floats, Ints
+from ....jit.intrinsics import Pointer, offset, read_flag
+from ....jit.structs import Fields, Float64s, Int64s, Struct, Zeros
 from .products import add_rows, dot_rows, multiply, multiply_add
 
 KRYLOV = 36  # the most vectors in a step
 TO_LAST = 2**40  # the shift of a band that leads from every state to the last, which is death
+BEHIND, AHEAD, SHIFT, FIRST_WEIGHT, BAND = range(
+    5
+)  # a band: w, v, the shift from state to state, where its weights start
 
 
 class Local(NamedTuple):
-    """A row of `bands` is w, v, the shift from state to state, and where its weights start."""
-
     a: int
     d: int
     b: int
     left: int  # how many matrices `behind` has
     right: int
-    behind: Floats
-    ahead: Floats
-    bands: Ints
-    weights: Floats  # by band, state and b
+    behind: Pointer
+    ahead: Pointer
+    band_count: int
+    bands: Pointer
+    weights: Pointer  # by band, state and b
+
+
+class Arnoldi(Struct):
+    """Room for one step."""
+
+    vectors: Float64s  # of a core's size: one for each matrix on either side, then the basis
+    transposes: Float64s  # of the matrices ahead
+    hessenberg: Float64s  # what lies below its subdiagonal stays 0
+    overlap: Float64s
+    phi: Float64s
+    powers: Float64s  # three bordered matrices
+    stop: Int64s  # set by another thread
 
 
 @subroutine
-def couple(local: Local, x: Floats, y: Floats, z: Floats) -> None:
+def couple(local: Local, x: Pointer, y: Pointer, z: Pointer) -> None:
     """z[v] = Σ behind[w] ⊗ band x over the bands that lead to v. y is scratch."""
-    a, d, b, bands, weights = local.a, local.d, local.b, local.bands, local.weights
+    a, d, b = local.a, local.d, local.b
     row = d * b
     size = a * row
     for j in range(size):
         y[j] = x[j]
-    multiply(local.behind[a * a :], x, y[size:], (local.left - 1) * a, a, row)
+    multiply(offset(local.behind, a * a), x, offset(y, size), (local.left - 1) * a, a, row)
     for j in range(local.right * size):
         z[j] = 0.0
-    for k in range(len(bands)):
-        shift = bands[k, 2]
+    for k in range(local.band_count):
+        band, weights = offset(local.bands, k * BAND), offset(local.weights, k * row)
+        shift = band[SHIFT]
         for i in range(a):
-            source, target = bands[k, 0] * size + i * row, bands[k, 1] * size + i * row
+            source, target = offset(y, band[BEHIND] * size + i * row), offset(z, band[AHEAD] * size + i * row)
             if shift == TO_LAST:
                 for s in range(d):
                     for j in range(b):
-                        z[target + row - b + j] += weights[k * row + s * b] * y[source + s * b + j]
+                        target[row - b + j] += weights[s * b] * source[s * b + j]
             else:
-                first = max(-shift, 0) * b
-                # Unsigned, so that no test for negative indices keeps the loop from being vectorised.
-                w, old, new = (
-                    np.uint64(k * row + first),
-                    np.uint64(source + first),
-                    np.uint64(target + first + shift * b),
-                )
-                for n in range(np.uint64(max(d - abs(shift), 0) * b)):
-                    z[new + n] += weights[w + n] * y[old + n]
+                for j in range(max(-shift, 0) * b, min(d - shift, d) * b):
+                    target[shift * b + j] += weights[j] * source[j]
 
 
 @subroutine
-def _transposes(matrices: Floats, count: int, n: int) -> Floats:
-    out = np.empty(count * n * n)
+def _transpose(matrices: Pointer, count: int, n: int, out: Pointer) -> None:
     for v in range(count):
         for i in range(n):
             for j in range(n):
                 out[(v * n + i) * n + j] = matrices[(v * n + j) * n + i]
-    return out
 
 
 @subroutine
-def _apply(local: Local, transposes: Floats, x: Floats, y: Floats, z: Floats) -> None:
+def _apply(local: Local, transposes: Pointer, x: Pointer, y: Pointer, z: Pointer) -> None:
     """Leave Ax at the start of z. `transposes` are those of the matrices ahead."""
     couple(local, x, y, z)
     rows, b = local.a * local.d, local.b
     for v in range(1, local.right):
-        multiply_add(z[v * rows * b :], transposes[v * b * b :], z, rows, b, b)
+        multiply_add(offset(z, v * rows * b), offset(transposes, v * b * b), z, rows, b, b)
 
 
 @subroutine
-def _phi(hessenberg: Floats, m: int, h: float, out: Floats) -> None:
+def _phi(room: Arnoldi, m: int, h: float) -> None:
     """φ₁(hH) e₁ and φ₂(hH) e₁, from the exponential of H with a border (Sidje, 1998), by scaling and squaring."""
-    n, norm = m + 2, 1.0
+    hessenberg, n, norm = room.hessenberg, m + 2, 1.0
     for i in range(m):
         total = 0.0
         for j in range(m):
@@ -97,7 +102,9 @@ def _phi(hessenberg: Floats, m: int, h: float, out: Floats) -> None:
         norm = max(norm, total)
     squarings = math.frexp(norm)[1] + 2
     scale = math.ldexp(1.0, -squarings)
-    small, power, spare = np.zeros(n * n), np.zeros(n * n), np.zeros(n * n)
+    small, power, spare = room.powers, offset(room.powers, n * n), offset(room.powers, 2 * n * n)
+    for j in range(2 * n * n):
+        room.powers[j] = 0.0
     for i in range(m):
         for j in range(m):
             small[i * n + j] = scale * h * hessenberg[i * KRYLOV + j]
@@ -113,11 +120,11 @@ def _phi(hessenberg: Floats, m: int, h: float, out: Floats) -> None:
             multiply(power, power, spare, n, n, n)
         power, spare = spare, power
     for i in range(m):
-        out[i], out[KRYLOV + i] = power[i * n + m], power[i * n + m + 1]
+        room.phi[i], room.phi[KRYLOV + i] = power[i * n + m], power[i * n + m + 1]
 
 
 @subroutine
-def total(x: Floats, d: int, b: int) -> float:
+def total(x: Pointer, d: int, b: int) -> float:
     """The whole probability. The first test function on either side is the sum over all states."""
     result = 0.0
     for s in range(d):
@@ -127,25 +134,25 @@ def total(x: Floats, d: int, b: int) -> float:
 
 @subroutine
 def propagate(
-    local: Local, x: Floats, h: float, tolerance: float, integral: Floats, scratch: Floats, stop: Ints
+    local: Local, x: Pointer, h: float, tolerance: float, integral: Pointer, counted: bool, room: Arnoldi
 ) -> tuple[float, int]:
-    """Advance x by h, which may be negative, and scale it to a total of 1. Fill `integral` with ∫x dt if it has room.
+    """Advance x by h, which may be negative, and scale it to a total of 1. Fill `integral` with ∫x dt if `counted`.
 
     `tolerance` is a share of the change, so that a settling solution does settle. Returns the logarithm of the growth
     of the total, NaN if the step is too long, and how often A was applied.
     """
     size = local.a * local.d * local.b
-    y, z = scratch, scratch[local.left * size :]
-    basis = z[local.right * size :]
-    hessenberg, overlap, phi = np.zeros(KRYLOV * KRYLOV), np.zeros(KRYLOV + 1), np.zeros(2 * KRYLOV)
-    transposes = _transposes(local.ahead, local.right, local.b)
+    y, z = room.vectors, offset(room.vectors, local.left * size)
+    basis = offset(z, local.right * size)
+    hessenberg, overlap, phi, transposes = room.hessenberg, room.overlap, room.phi, room.transposes
+    _transpose(local.ahead, local.right, local.b, transposes)
     _apply(local, transposes, x, y, z)
     rate = total(z, local.d, local.b)
     for j in range(size):
         z[j] -= rate * x[j]
     m, first, leading = 0, 0.0, 1.0
     while True:
-        dot_rows(z, z, overlap[m:], 1, size)
+        dot_rows(z, z, offset(overlap, m), 1, size)
         norm = math.sqrt(overlap[m])
         if m == 0:
             first = norm
@@ -153,17 +160,17 @@ def propagate(
         leading *= abs(h) * norm / (m + 1)  # the first term of the error's series
         if m == 0 and leading <= tolerance:
             break
-        if not leading < 1e300 or stop[0]:
+        if not leading < 1e300 or read_flag(room.stop):
             return math.nan, m + 1
         if m > 0 and (leading < 2 * tolerance or m % 6 == 0):
-            _phi(hessenberg, m, h, phi)
+            _phi(room, m, h)
             if first * h * h * norm * abs(phi[KRYLOV + m - 1]) <= tolerance:
                 break
         if m == KRYLOV:
             return math.nan, m + 1
         if m > 0:
             hessenberg[m * KRYLOV + m - 1] = norm
-        newest = basis[m * size :]
+        newest = offset(basis, m * size)
         for j in range(size):
             newest[j] = z[j] / norm
         _apply(local, transposes, newest, y, z)
@@ -173,12 +180,18 @@ def propagate(
             hessenberg[i * KRYLOV + m] = overlap[i]
         hessenberg[m * KRYLOV + m] -= rate
         m += 1
-    if len(integral):
+    if counted:
         for j in range(size):
             integral[j] = h * x[j]
-        add_rows(first * h * h, phi[KRYLOV:], basis, integral, m, size)
+        add_rows(first * h * h, offset(phi, KRYLOV), basis, integral, m, size)
     add_rows(first * h, phi, basis, x, m, size)
     mass = total(x, local.d, local.b)
     for j in range(size):
         x[j] /= mass
     return rate * h + math.log(mass), m + 1
+
+
+def arnoldi_fields(vectors: int, matrices: int) -> Fields:
+    """Of `Arnoldi`, but for `stop`, given the most numbers in its vectors and in a bond's matrices."""
+    sizes = {"vectors": vectors, "transposes": matrices, "hessenberg": KRYLOV**2, "overlap": KRYLOV + 1}
+    return {name: Zeros(size) for name, size in (sizes | {"phi": 2 * KRYLOV, "powers": 3 * (KRYLOV + 2) ** 2}).items()}

@@ -1,19 +1,16 @@
-"""Products of small matrices, stored by rows in flat arrays.
+"""Products of small matrices, stored by rows.
 
 OpenBLAS takes one lock of the whole process in each product, so that with these sizes two threads are slower than one.
 Rows go four at a time, and the last row stands in for any past the end.
 """
 
-from typing import Any
-
 from ....jit.compilation import inline, subroutine
-from ....jit.intrinsics import data_of
+from ....jit.intrinsics import Pointer
 from ....jit.vectors import WIDTH, add_product, load_first, store_first, sum_of
-from ....support.arrays import Floats
 
 
 @inline
-def _columns(a: Any, b: Any, out: Any, m: int, k: int, n: int, j: int, count: int, add: bool) -> None:
+def _columns(a: Pointer, b: Pointer, out: Pointer, m: int, k: int, n: int, j: int, count: int, add: bool) -> None:
     """`count` columns of the product, from column j on."""
     for i0 in range(0, m, 4):
         i1, i2, i3 = min(i0 + 1, m - 1), min(i0 + 2, m - 1), min(i0 + 3, m - 1)
@@ -32,7 +29,7 @@ def _columns(a: Any, b: Any, out: Any, m: int, k: int, n: int, j: int, count: in
 
 
 @subroutine
-def _product(a: Any, b: Any, out: Any, m: int, k: int, n: int, add: bool) -> None:
+def _product(a: Pointer, b: Pointer, out: Pointer, m: int, k: int, n: int, add: bool) -> None:
     rest = n % WIDTH
     for j in range(0, n - rest, WIDTH):
         _columns(a, b, out, m, k, n, j, WIDTH, add)
@@ -41,21 +38,20 @@ def _product(a: Any, b: Any, out: Any, m: int, k: int, n: int, add: bool) -> Non
 
 
 @inline
-def multiply(a: Floats, b: Floats, out: Floats, m: int, k: int, n: int) -> None:
+def multiply(a: Pointer, b: Pointer, out: Pointer, m: int, k: int, n: int) -> None:
     """out = a b, where a is m × k and b is k × n."""
-    _product(data_of(a), data_of(b), data_of(out), m, k, n, False)
+    _product(a, b, out, m, k, n, False)
 
 
 @inline
-def multiply_add(a: Floats, b: Floats, out: Floats, m: int, k: int, n: int) -> None:
+def multiply_add(a: Pointer, b: Pointer, out: Pointer, m: int, k: int, n: int) -> None:
     """out += a b"""
-    _product(data_of(a), data_of(b), data_of(out), m, k, n, True)
+    _product(a, b, out, m, k, n, True)
 
 
 @subroutine
-def dot_rows(rows: Floats, x: Floats, out: Floats, m: int, n: int) -> None:
-    """out[i] = rows[i] · x, for m rows of length n."""
-    r, v = data_of(rows), data_of(x)
+def dot_rows(r: Pointer, v: Pointer, out: Pointer, m: int, n: int) -> None:
+    """out[i] = r[i] · v, for m rows r of length n."""
     for i0 in range(0, m, 4):
         i1, i2, i3 = min(i0 + 1, m - 1), min(i0 + 2, m - 1), min(i0 + 3, m - 1)
         s0 = s1 = s2 = s3 = load_first(v, 0, 0)
@@ -69,9 +65,8 @@ def dot_rows(rows: Floats, x: Floats, out: Floats, m: int, n: int) -> None:
 
 
 @subroutine
-def add_rows(scale: float, weights: Floats, rows: Floats, x: Floats, m: int, n: int) -> None:
-    """x += scale Σ weights[i] rows[i], for m rows of length n."""
-    w, r, v = data_of(weights), data_of(rows), data_of(x)
+def add_rows(scale: float, w: Pointer, r: Pointer, v: Pointer, m: int, n: int) -> None:
+    """v += scale Σ w[i] r[i], for m rows r of length n."""
     for i in range(0, m - m % 4, 4):
         w0, w1, w2, w3 = scale * w[i], scale * w[i + 1], scale * w[i + 2], scale * w[i + 3]
         for j in range(n):

@@ -9,47 +9,67 @@ others let it, as in the density-matrix renormalisation group, and h may be very
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from ....jit.compilation import kernel, subroutine
+from ....jit.intrinsics import Pointer, data_of, offset, read_flag
+from ....jit.structs import Float64s, Int64s, Struct
 from ....support.arrays import Floats, Ints
 from .bases import Truncation, split
-from .local import Local, couple, propagate, total
+from .local import AHEAD, BAND, BEHIND, FIRST_WEIGHT, SHIFT, Arnoldi, Local, couple, propagate, total
 from .products import multiply
 
-SIZE, FIRST_STATE, CORE, FIRST_BAND, END_BAND, FIRST_LOSS, END_LOSS = range(7)  # the columns of `axes`
-HIGHEST_RANK, WIDTH, MATRICES = range(3)  # the columns of `bonds`
+SIZE, FIRST_STATE, CORE, FIRST_BAND, END_BAND, FIRST_LOSS, END_LOSS, _AXIS = range(8)  # a row of `axes`
+HIGHEST_RANK, WIDTH, MATRICES, _BOND = range(4)  # a row of `bonds`
+_SLOT = SHIFT
 
 
-class Layout(NamedTuple):
+class Room(Struct):
+    """What a pass works in. Its kernels allocate nothing, which would make them far slower to compile."""
+
+    arnoldi: Arnoldi
+    core: Float64s
+    start: Float64s  # the core before its step
+    trial: Float64s
+    test: Float64s
+    bond: Float64s  # the small matrix
+    weights: Float64s  # as `Local` has them
+    projected: Float64s  # the next bond's matrices in the new basis
+    pairs: Int64s  # the bands that pair those with the matrices ahead of it
+
+
+class Layout(Struct):
     """The train and its generator, in the order of the pass. Bond i lies behind axis i.
 
     `losses` are like `bands`, with a row's slot in place of the shift, and the row's state factor as weights.
     """
 
-    axes: Ints
-    bonds: Ints
-    bands: Ints
-    losses: Ints
-    factors: Floats
+    count: int  # of axes
+    slots: int
+    axes: Int64s
+    bonds: Int64s
+    bands: Int64s
+    losses: Int64s
+    factors: Float64s
+    cores: Float64s
+    matrices: Float64s
+    room: Room
 
 
 @subroutine
-def _add_fluxes(layout: Layout, axis: int, b: int, y: Floats, ahead: Floats, out: Floats) -> None:
+def _add_fluxes(layout: Layout, axis: Pointer, b: int, y: Pointer, ahead: Pointer, out: Pointer) -> None:
     """Add each row's mean state factor. y[w] is the core, summed over what lies behind with the weights of w."""
-    d = layout.axes[axis, SIZE]
-    for k in range(layout.axes[axis, FIRST_LOSS], layout.axes[axis, END_LOSS]):
-        w, v, first, flux = layout.losses[k, 0], layout.losses[k, 1], layout.losses[k, 3], 0.0
+    d = axis[SIZE]
+    for k in range(axis[FIRST_LOSS], axis[END_LOSS]):
+        loss = offset(layout.losses, k * BAND)
+        w, v, flux = loss[BEHIND], loss[AHEAD], 0.0
         for s in range(d):
             for j in range(b if v else 1):
-                flux += layout.factors[first + s] * y[(w * d + s) * b + j] * ahead[v * b * b + j]
-        out[layout.losses[k, 2]] += flux
+                flux += layout.factors[loss[FIRST_WEIGHT] + s] * y[(w * d + s) * b + j] * ahead[v * b * b + j]
+        out[loss[_SLOT]] += flux
 
 
 @subroutine
-def _reverse(x: Floats, a: int, d: int, b: int, out: Floats) -> None:
+def _reverse(x: Pointer, a: int, d: int, b: int, out: Pointer) -> None:
     """A core as the pass in the other direction reads it."""
     for i in range(a):
         for s in range(d):
@@ -58,36 +78,39 @@ def _reverse(x: Floats, a: int, d: int, b: int, out: Floats) -> None:
 
 
 @subroutine
-def _spread(bands: Ints, weights: Floats, d: int, b: int) -> Floats:
-    """Each weight b times over, so that a band acts on a core in one long loop."""
-    out = np.empty(len(bands) * d * b)
-    for k in range(len(bands)):
+def _local(layout: Layout, weights: Pointer, number: int, a: int, b: int) -> Local:
+    """An axis's equation. It has each weight b times over, so that a band acts on a core in one long loop."""
+    axis, behind = offset(layout.axes, number * _AXIS), offset(layout.bonds, number * _BOND)
+    ahead, spread = offset(behind, _BOND), layout.room.weights
+    d, count, bands = axis[SIZE], axis[END_BAND] - axis[FIRST_BAND], offset(layout.bands, axis[FIRST_BAND] * BAND)
+    for k in range(count):
         for s in range(d):
             for j in range(b):
-                out[(k * d + s) * b + j] = weights[bands[k, 3] + s]
-    return out
+                spread[(k * d + s) * b + j] = weights[bands[k * BAND + FIRST_WEIGHT] + s]
+    before, after = offset(layout.matrices, behind[MATRICES]), offset(layout.matrices, ahead[MATRICES])
+    return Local(a, d, b, behind[WIDTH], ahead[WIDTH], before, after, count, bands, spread)
 
 
 @subroutine
-def _project(local: Local, basis: Floats, test: Floats, scratch: Floats) -> tuple[Floats, Ints]:
-    """The next bond's matrices in a new basis, and the bands that pair them with those ahead of it."""
-    rows, b, count = local.a * local.d, local.b, local.right
-    coupled, matrices, pairs = scratch[local.left * rows * b :], np.zeros(count * b * b), np.zeros((count, 4), np.int64)
-    couple(local, basis, scratch, coupled)
-    for v in range(count):
+def _project(local: Local, room: Room) -> None:
+    """Fill `projected` and `pairs`, with the new basis in `core`."""
+    rows, b = local.a * local.d, local.b
+    coupled = offset(room.arnoldi.vectors, local.left * rows * b)
+    couple(local, room.core, room.arnoldi.vectors, coupled)
+    for v in range(local.right):
         # The identity on either side pairs with the generator of the other.
-        pairs[v, 0], pairs[v, 1] = v if v > 1 else 1 - v, v
-        if v != 1:
-            multiply(test, coupled[v * rows * b :], matrices[pairs[v, 0] * b * b :], b, rows, b)
-    for k in range(b):
-        matrices[k * b + k] = 1.0
-    return matrices, pairs
+        room.pairs[v * BAND + BEHIND] = w = v if v > 1 else 1 - v
+        room.pairs[v * BAND + AHEAD] = v
+        if w:
+            multiply(room.test, offset(coupled, v * rows * b), offset(room.projected, w * b * b), b, rows, b)
+    for k in range(b * b):
+        room.projected[k] = k % (b + 1) == 0
 
 
 @kernel
 def sweep(
-    layout: Layout, weights: Floats, ranks: Ints, cores: Floats, matrices: Floats, h: float, tolerance: float,
-    truncation: Truncation, marginals: Floats, counts: Floats, scratch: Floats, stop: Ints, in_time: bool,
+    layout: Layout, weights: Floats, ranks: Ints, h: float, tolerance: float, truncation: Truncation,
+    marginals: Floats, counts: Floats, in_time: bool,
 ) -> tuple[float, float, int]:  # fmt: skip
     """Advance the train by h, and turn it round. With h = 0 this only projects the generator anew.
 
@@ -95,87 +118,80 @@ def sweep(
     if that has rows. Returns the logarithm of the growth of the total (NaN if the step failed), a count of operations,
     and the most Krylov vectors used.
     """
-    axes, bonds = layout.axes, layout.bonds
+    room, rank, free = layout.room, data_of(ranks), layout.room.arnoldi.vectors
+    x, start, trial, test, bond = room.core, room.start, room.trial, room.test, room.bond
     growth, work, most = 0.0, 0.0, 0
-    bond, b = np.ones(1), 1
-    for axis in range(len(axes)):
-        stored, a, d, b = b, ranks[axis], axes[axis, SIZE], ranks[axis + 1]
-        left, right, size = bonds[axis, WIDTH], bonds[axis + 1, WIDTH], a * d * b
-        highest, last = min(bonds[axis + 1, HIGHEST_RANK], a * d), axis + 1 == len(axes)
-        behind, ahead = matrices[bonds[axis, MATRICES] :], matrices[bonds[axis + 1, MATRICES] :]
-        core, bands = cores[axes[axis, CORE] :], layout.bands[axes[axis, FIRST_BAND] : axes[axis, END_BAND]]
-        room = a * d * max(b, highest)
-        x, start, trial, test, free = (
-            scratch,
-            scratch[room:],
-            scratch[2 * room :],
-            scratch[3 * room :],
-            scratch[4 * room :],
+    bond[0], b = 1.0, 1
+    for number in range(layout.count):
+        axis, local = (
+            offset(layout.axes, number * _AXIS),
+            _local(layout, data_of(weights), number, rank[number], rank[number + 1]),
         )
-        local = Local(a, d, b, left, right, behind, ahead, bands, _spread(bands, weights, d, b))
+        stored, a, d, b, left, right = b, local.a, local.d, local.b, local.left, local.right
+        highest, last = min(layout.bonds[(number + 1) * _BOND + HIGHEST_RANK], a * d), number + 1 == layout.count
+        core, size = offset(layout.cores, axis[CORE]), a * d * b
         multiply(bond, core, x, a, stored, d * b)
         for j in range(size):
             start[j] = x[j]
 
         # Where the basis behind the next bond is complete, the step back would only undo the step forward.
         passive = d == 1 and highest == a and not last
-        counted = len(counts) > 0 and axes[axis, END_LOSS] > axes[axis, FIRST_LOSS]
+        counted = len(counts) > 0 and axis[END_LOSS] > axis[FIRST_LOSS]
         grown, used = 0.0, 0
         if h > 0 and (counted or not passive):
-            grown, used = propagate(local, x, h, tolerance, trial[: size if counted else 0], free, stop)
+            grown, used = propagate(local, x, h, tolerance, trial, counted, room.arnoldi)
             if counted:
                 for w in range(left):
-                    multiply(behind[w * a * a :], trial, free[w * d * b :], 1, a, d * b)
-                _add_fluxes(layout, axis, b, free, ahead, counts[axis])
-        work += (used + 3) * (size * ((left - 1) * a + (right - 1) * b + 4 * len(bands) + 3 * used) + 2e4)
+                    multiply(offset(local.behind, w * a * a), trial, offset(free, w * d * b), 1, a, d * b)
+                _add_fluxes(layout, axis, b, free, local.ahead, offset(data_of(counts), number * layout.slots))
+        work += (used + 3) * (size * ((left - 1) * a + (right - 1) * b + 4 * local.band_count + 3 * used) + 2e4)
         most = max(most, used)
-        if math.isnan(growth + grown) or stop[0]:
+        if math.isnan(growth + grown) or read_flag(room.arnoldi.stop):
             return math.nan, work, most
         for s in range(d):
-            marginals[axes[axis, FIRST_STATE] + s] += x[s * b] - start[s * b]
+            data_of(marginals)[axis[FIRST_STATE] + s] += x[s * b] - start[s * b]
         if last:
             _reverse(x, a, d, b, core)
             return growth + grown, work, most
 
-        ranks[axis + 1] = c = split(x, a, d, b, highest if passive else 1, highest, truncation, trial, test)
-        bond = np.empty(c * b)
+        rank[number + 1] = c = split(x, a, d, b, highest if passive else 1, highest, truncation, trial, test, free)
         multiply(test, start if in_time and c == a * d else x, bond, c, a * d, b)
         for j in range(a * d):
             for k in range(c):
                 x[j * c + k] = trial[k * a * d + j]
         _reverse(x, a, d, c, core)
-        basis = Local(a, d, c, left, right, behind, ahead, bands, _spread(bands, weights, d, c))
-        projected, pairs = _project(basis, x, test, free)
+        _project(_local(layout, data_of(weights), number, a, c), room)
         if h > 0 and in_time and c < a * d:
-            between = Local(c, 1, b, right, right, projected, ahead, pairs, np.ones(right * b))
-            shrunk, used = propagate(between, bond, -h, tolerance, trial[:0], free, stop)
+            for j in range(right * b):
+                room.weights[j] = 1.0
+            between = Local(c, 1, b, right, right, room.projected, local.ahead, right, room.pairs, room.weights)
+            shrunk, used = propagate(between, bond, -h, tolerance, trial, False, room.arnoldi)
             growth += grown + shrunk
             work += used * (c * b * ((right - 1) * (b + c) + 4 * right + 3 * used) + 2e4)
-        for j in range(len(projected)):
-            ahead[j] = projected[j]
+        for j in range(right * c * c):
+            local.ahead[j] = room.projected[j]
     return growth, work, most
 
 
 @kernel
-def observe(
-    layout: Layout, weights: Floats, ranks: Ints, cores: Floats, matrices: Floats, marginals: Floats, factors: Floats
-) -> None:
+def observe(layout: Layout, weights: Floats, ranks: Ints, marginals: Floats, factors: Floats) -> None:
     """Each axis's marginal, and each row's mean state factor."""
-    axes, bonds = layout.axes, layout.bonds
-    sums = np.zeros(2)  # by w: what lies behind, summed over its states
-    sums[0] = 1.0
-    for axis in range(len(axes)):
-        a, d, b = ranks[axis], axes[axis, SIZE], ranks[axis + 1]
-        y = np.empty(bonds[axis, WIDTH] * d * b)
-        multiply(sums, cores[axes[axis, CORE] :], y, bonds[axis, WIDTH], a, d * b)
-        mass = total(y, d, b)
+    rank, y = data_of(ranks), layout.room.arnoldi.vectors
+    sums = layout.room.projected  # by w: what lies behind, summed over its states
+    sums[0], sums[1] = 1.0, 0.0
+    for number in range(layout.count):
+        axis, behind = offset(layout.axes, number * _AXIS), offset(layout.bonds, number * _BOND)
+        a, d, b, ahead = rank[number], axis[SIZE], rank[number + 1], offset(behind, _BOND)
+        multiply(sums, offset(layout.cores, axis[CORE]), y, behind[WIDTH], a, d * b)
+        mass, own_factors = total(y, d, b), offset(data_of(factors), number * layout.slots)
         for s in range(d):
-            marginals[axes[axis, FIRST_STATE] + s] = y[s * b] / mass
-        _add_fluxes(layout, axis, b, y, matrices[bonds[axis + 1, MATRICES] :], factors[axis])
-        sums = np.zeros(bonds[axis + 1, WIDTH] * b)
-        for k in range(axes[axis, FIRST_BAND], axes[axis, END_BAND]):
-            w, v, first = layout.bands[k, 0], layout.bands[k, 1], layout.bands[k, 3]
-            if v > 0:
-                for s in range(d):
-                    for j in range(b):
-                        sums[(v if v > 1 else 0) * b + j] += weights[first + s] * y[(w * d + s) * b + j]
+            data_of(marginals)[axis[FIRST_STATE] + s] = y[s * b] / mass
+        _add_fluxes(layout, axis, b, y, offset(layout.matrices, ahead[MATRICES]), own_factors)
+        for j in range(ahead[WIDTH] * b):
+            sums[j] = 0.0
+        for k in range(axis[FIRST_BAND], axis[END_BAND]):
+            band = offset(layout.bands, k * BAND)
+            w, v, own = band[BEHIND], band[AHEAD], offset(data_of(weights), band[FIRST_WEIGHT])
+            for s in range(d if v else 0):
+                for j in range(b):
+                    sums[(v if v > 1 else 0) * b + j] += own[s] * y[(w * d + s) * b + j]
