@@ -99,4 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(error, BrokenPipeError):
             return CLOSED_PIPE
         say(f"error: {error}")
+    finally:
+        if options.own_process:
+            gc.freeze()  # or Python would search those objects for garbage several times as it exits
     return BAD_INPUT

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from ..jit import compilation, side_by_side
 from ..network.cable import Cable
 from ..scenario.definition import Scenario
+from ..simulation import moments
 from ..simulation.batches import Order, Simulator
 from ..simulation.kernels import trajectory
 from ..support import resources
@@ -16,8 +17,8 @@ from ..support.errors import CableError, quiet
 _MOST_CELLS = 20_000  # the cable is compiled once more for this
 
 
-def compiling(options: Namespace, scenario: Scenario, *, spare: int = 0) -> AbstractContextManager[None]:
-    """Around a command that simulates. `spare` cores are left for what it does first."""
+def compiling(options: Namespace, scenario: Scenario) -> AbstractContextManager[None]:
+    """Around a command that simulates. It joins in the work once it needs the kernels."""
     if not (options.own_process and sys.platform == "linux" and scenario.cells <= _MOST_CELLS):
         return nullcontext()
     jobs: list[Callable[[], object]] = []
@@ -29,8 +30,5 @@ def compiling(options: Namespace, scenario: Scenario, *, spare: int = 0) -> Abst
                 with compilation.postponed() as jobs:
                     simulator.prepare()
                 jobs.insert(1, lambda: simulator.run(Order(0, 0, 0)))
-    if not jobs:
-        return nullcontext()
-    if not spare:
-        compilation.log_compilation()
-    return side_by_side.forked(jobs, cores - spare)
+                jobs.append(moments.compile_deviations)
+    return side_by_side.forked(jobs, cores - 1) if jobs else nullcontext()

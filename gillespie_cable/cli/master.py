@@ -39,7 +39,7 @@ def compare(options: Namespace) -> int:
         method = options.method or loading.stored_options(options.scenario).get("method")
         from . import first_run  # the other commands need not load the kernels
 
-        with first_run.compiling(options, scenario := arguments.scenario(options), spare=1):
+        with first_run.compiling(options, scenario := arguments.scenario(options)):
             verdict = api.compare(scenario, false_alarm=options.false_alarm, method=method, **_solver(options))
     elif arguments.overrides(options) or options.method:
         raise CableError("two results are compared as they are, so --set, --method and their like do not apply")

@@ -25,7 +25,7 @@ _postponed: list[list[Callable[[], object]]] = []
 
 def kernel(function: F) -> F:
     """A function that Python calls. It releases the GIL and is cached on disk where that is possible."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", pipeline_class=numba_internals.KernelCompiler)(function)
     if dispatcher is function:
         return cast(F, functools.wraps(function)(lambda *_, **__: _refuse_to_interpret()))
     numba_internals.attach_cache(dispatcher)
@@ -75,20 +75,20 @@ def subroutine(function: F) -> F:
 
 def _part(function: F, *, forceinline: bool) -> F:
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(
-        F, numba.njit(forceinline=forceinline, pipeline_class=numba_internals.PartCompiler, **options)(function)
-    )
+    dispatcher = numba.njit(forceinline=forceinline, pipeline_class=numba_internals.PartCompiler, **options)(function)
+    numba_internals.ignore_literals(dispatcher)
+    return cast(F, dispatcher)
 
 
 def _refuse_to_interpret() -> NoReturn:
     raise CableError("NUMBA_DISABLE_JIT is set, but gillespie-cable's kernels run only when compiled; unset it")
 
 
-def log_compilation() -> None:
+def _log_compilation() -> None:
     logging.getLogger("gillespie_cable").info("compiling kernels; later runs will load them from the cache")
 
 
-_waiting: dict[object, Callable[[], object]] = {"log": log_compilation}
+_waiting: dict[object, Callable[[], object]] = {"log": _log_compilation}
 
 
 @contextmanager

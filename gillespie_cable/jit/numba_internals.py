@@ -18,7 +18,17 @@ from numba.core.compiler import Compiler
 from . import kernel_keys
 from .kernel_store import Store
 
-_NEWEST_READ = (0, 68)  # the last Numba whose source `PartCompiler` was checked against
+_NEWEST_READ = (0, 68)  # the last Numba whose source the short cuts below were checked against
+# Passes for what no kernel has: inner functions, comprehensions, `with`, `raise`, array expressions and `literally`.
+_IDLE_PASSES = {
+    "WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "DeadBranchPrune", "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction", "InlineInlinables", "FindLiterallyCalls", "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass", "NopythonRewrites",
+}  # fmt: skip
+
+
+def _is_known() -> bool:
+    return bool(numba.version_info.short <= _NEWEST_READ)
 
 
 @contextmanager
@@ -39,7 +49,23 @@ def cache_is_empty(dispatcher: Any) -> bool:
     return isinstance(cache, _Cache) and cache._store.is_empty
 
 
-class PartCompiler(Compiler):  # type: ignore[misc]
+def ignore_literals(dispatcher: Any) -> None:
+    """Numba would compile a part again for each constant that it is called with. LLVM folds those as it inlines."""
+    with _optional():
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
+
+
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        with _optional():
+            for pipeline in pipelines if _is_known() else ():
+                pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES]
+        return pipelines
+
+
+class PartCompiler(KernelCompiler):
     """For a function that only kernels call.
 
     Numba would optimise it and make machine code, and do both again in every caller, all the way up.
@@ -47,7 +73,7 @@ class PartCompiler(Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> Any:
         with _optional():
-            if numba.version_info.short <= _NEWEST_READ:
+            if _is_known():
                 library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
                 library._optimize_final_module = functools.partial(_leave_to_callers, library)
                 self.state.library = library
@@ -76,6 +102,16 @@ def address_of(dispatcher: Any, arguments: tuple[Any, ...]) -> int:
     return int(_c_function(dispatcher.py_func, arguments).address)
 
 
+def _prepare_to_load(context: Any) -> None:
+    """Our machine code needs Numba's allocator alone. The rest, with SciPy's BLAS, takes half a second and 30 MB."""
+    if _is_known():
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+    else:
+        context.refresh()
+
+
 class _Cache:
     """What a dispatcher asks of its cache."""
 
@@ -92,8 +128,8 @@ class _Cache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with _optional():
-            context.refresh()
             if data := self._store.read(self._key(signature, context.codegen())):
+                _prepare_to_load(context)
                 return self._codec.rebuild(context, pickle.loads(data))
         return None
 

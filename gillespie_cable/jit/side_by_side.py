@@ -11,11 +11,12 @@ from contextlib import contextmanager, suppress
 
 from ..support.errors import filtered
 
-_finished: list[int] = []  # a pipe that ends when the processes have
+_Jobs = Sequence[Callable[[], object]]
+_under_way: list[tuple[_Jobs, int, int]] = []  # the jobs, their queue, and a pipe that ends when the processes have
 
 
 @contextmanager
-def forked(jobs: Sequence[Callable[[], object]], processes: int) -> Iterator[None]:
+def forked(jobs: _Jobs, processes: int) -> Iterator[None]:
     """Each process takes the next job until none is left. They are ended with this block."""
     (queue, feed), (finished, alive), children = os.pipe(), os.pipe(), []
     os.write(feed, bytes(range(len(jobs))))
@@ -27,10 +28,10 @@ def forked(jobs: Sequence[Callable[[], object]], processes: int) -> Iterator[Non
                     _work(jobs, queue)
                 children.append(child)
         os.close(alive)
-        _finished.append(finished)
+        _under_way.append((jobs, queue, finished))
         yield
     finally:
-        _finished.clear()
+        _under_way.clear()
         for child in children:
             with suppress(OSError):
                 os.kill(child, signal.SIGKILL)
@@ -39,18 +40,23 @@ def forked(jobs: Sequence[Callable[[], object]], processes: int) -> Iterator[Non
         os.close(finished)
 
 
-def wait() -> None:
-    """Until the forked processes, if any, have done their jobs."""
-    for pipe in _finished:
+def finish() -> None:
+    """Do the jobs that no forked process has taken, if there are any such processes, and wait for theirs."""
+    for jobs, queue, finished in _under_way:
         with suppress(OSError):
-            os.read(pipe, 1)
+            _take(jobs, queue)
+            os.read(finished, 1)
 
 
-def _work(jobs: Sequence[Callable[[], object]], queue: int) -> None:
+def _take(jobs: _Jobs, queue: int) -> None:
+    while number := os.read(queue, 1):
+        jobs[number[0]]()
+
+
+def _work(jobs: _Jobs, queue: int) -> None:
     try:
         for stream in range(3):
             os.dup2(os.open(os.devnull, os.O_RDWR), stream)
-        while number := os.read(queue, 1):
-            jobs[number[0]]()
+        _take(jobs, queue)
     finally:
         os._exit(0)

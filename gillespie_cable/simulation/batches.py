@@ -111,7 +111,7 @@ class Simulator:
         try:
             workspace = self._free.pop()
         except IndexError:
-            side_by_side.wait()
+            side_by_side.finish()
             workspace = Workspace(self.plan, signals.threads, signals.helpers)
         batch = self._run(workspace, order, signals)
         self._free.append(workspace)

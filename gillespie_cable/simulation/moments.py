@@ -19,6 +19,10 @@ _BY_TIME = (*TOTALS, CHARGE_STEP)
 _SLAB = 2**24
 
 
+def compile_deviations() -> None:
+    deviations(*np.zeros((3, 1, 1), np.uint64), 0, 2, np.zeros((1, 1)))
+
+
 class Moments:
     """Those of a run that 0.1.0 or 0.2.0 began are not `charged`: they lack the first trajectories' charge."""
 

@@ -159,12 +159,12 @@ def test_each_private_part_of_numba_still_does_its_work(compiles, caplog):
     """Each has a fallback, so only this test tells that a new Numba has made the kernels slower to start."""
 
     @compilation.inline
-    def part(pair):
-        return pair.second
+    def part(pair, times):
+        return pair.second * times
 
     @compilation.kernel
     def entry(pair):
-        return part(pair)
+        return part(pair, 3) - part(pair, 2)
 
     with caplog.at_level("DEBUG", "gillespie_cable"):
         assert through_its_address(entry) == 100
@@ -176,6 +176,20 @@ def test_each_private_part_of_numba_still_does_its_work(compiles, caplog):
             compiled.library._final_module.get_function(compiled.fndesc.mangled_name).linkage.name
             == "available_externally"
         )
+        passes = " ".join(compiled.metadata["pipeline_times"]["nopython"])
+        assert "native_lowering" in passes
+        assert "inline_closure_likes" not in passes
+
+
+@pytest.mark.skipif(not numba_internals._is_known(), reason="a newer Numba is loaded whole")
+def test_cached_kernels_run_without_numba_s_compiler():
+    gc.simulate("small_cable", trajectories=2).std["atp"]
+    code = (
+        "import sys, gillespie_cable as gc; gc.simulate('small_cable', trajectories=2).std['atp']; print(*sys.modules)"
+    )
+    modules = python("-c", code).stdout.split()
+    assert "numba" in modules
+    assert "numba.np.linalg" not in modules
 
 
 def test_kernels_meet_by_address_without_the_private_parts(compiles, monkeypatch):

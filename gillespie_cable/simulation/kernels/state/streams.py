@@ -133,7 +133,7 @@ def poisson(stream: Pointer, mean: float) -> int:
         count = math.floor((2 * a / edge + b) * u + mean + 0.43)
         if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
             return count
-        hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b)
+        hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
         if count >= 0 and math.log(v * hat) <= count * math.log(mean) - mean - math.lgamma(count + 1.0):
             return count
 
@@ -144,8 +144,9 @@ def gamma(stream: Pointer, shape: float) -> float:
     d = shape - 1 / 3
     while True:
         normal = math.sqrt(-2 * math.log(1 - uniform(stream))) * math.cos(2 * math.pi * uniform(stream))
-        cube = (1 + normal / math.sqrt(9 * d)) ** 3
-        if cube > 0 and math.log(1 - uniform(stream)) < normal**2 / 2 + d * (1 - cube + math.log(cube)):
+        root = 1 + normal / math.sqrt(9 * d)
+        cube = root * root * root  # Numba compiles a function of its own for each power
+        if cube > 0 and math.log(1 - uniform(stream)) < normal * normal / 2 + d * (1 - cube + math.log(cube)):
             return d * cube
 
 
