@@ -155,6 +155,17 @@ def _count_below(context: Any, vectors: Any, limit: Any) -> Any:
     return types.int64(vectors, vectors.dtype.scalar), generate
 
 
+def _lesser_halves(context: Any, left: Any, right: Any) -> Any:
+    """Of 64-bit integers, the lesser upper half and the lesser lower half, each without a sign."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = ir.VectorType(_I32, 2 * WIDTH)
+        a, b = (builder.bitcast(value, halves) for value in values)
+        return builder.bitcast(builder.select(builder.icmp_unsigned("<", a, b), a, b), left.llvm)
+
+    return left(left, left), generate
+
+
 def _running_sum(context: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums, zero = values[0], WIDTH
@@ -198,6 +209,7 @@ store_first: Any = intrinsic(_store_first)
 add_product: Any = intrinsic(_add_product)
 sum_of: Any = intrinsic(_sum_of)
 count_below: Any = intrinsic(_count_below)
+lesser_halves: Any = intrinsic(_lesser_halves)
 running_sum: Any = intrinsic(_running_sum)
 last: Any = intrinsic(_last)
 round_up: Any = intrinsic(_round_up)

@@ -20,7 +20,8 @@ _SLAB = 2**24
 
 
 def compile_deviations() -> None:
-    deviations(*np.zeros((3, 1, 1), np.uint64), 0, 2, np.zeros((1, 1)))
+    sums = np.zeros((1, 1), np.uint64)
+    deviations(sums, sums, sums, 0, 2, np.zeros((1, 1)))
 
 
 class Moments:

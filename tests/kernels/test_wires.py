@@ -61,3 +61,14 @@ def test_stirring_in_a_medium_agrees_with_the_master_equation(kernel):
     exact, options = gc.solve(scenario(1e-6)), {"trajectories": 20_000, "seed": 1, "keep": 0, "method": kernel}
     assert gc.compare(gc.simulate(scenario(1e-6), **options), exact).agree
     assert not gc.compare(gc.simulate(scenario(1.3e-6), **options), exact).agree
+
+
+@pytest.mark.parametrize("kernel", ["stirring"], indirect=True)
+@pytest.mark.parametrize("samples", [2, 2001])
+def test_counted_hops_account_for_every_electron_at_every_sample(kernel, samples):
+    """Between close samples hops are counted as they come, and otherwise at the end."""
+    idle = {f"rates.{name}": 0 for name in ("uptake", "conventional_anaerobic", "maintenance", "flaring")}
+    scenario = shipped("bench_wire_channels", idle | {"cable.cells": 7, "run.duration": 30, "run.samples": samples})
+    mean = gc.simulate(scenario, trajectories=1, seed=1, method=kernel).mean
+    assert mean["backward"][-1].min() > 256  # so that tallies spill
+    np.testing.assert_array_equal(mean["forward"] - mean["backward"], (5 - mean["heem"]).cumsum(axis=1))

@@ -46,7 +46,7 @@ def _try(c: Composition, k: int, count: int, others: int, room: int, chance: int
         site[0], site[stride], as_uint8(site)[tally] = site[0] + fires, site[stride] - fires, uint8(fired)
         events -= fires
         if rarely(fired > FULL_TALLY):
-            spill(c.sites, c.first + further, 8 * (c.first + further) + tally)
+            spill(c.sites, 8 * (c.first + further) + tally, FULL_TALLY + 1)
     return count + k, events
 
 

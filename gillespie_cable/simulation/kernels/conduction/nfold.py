@@ -18,6 +18,7 @@ from ....support.arrays import Array
 from ..state.rules import Rules
 from ..state.sites import (
     FIRST_TALLY,
+    FULL_TALLY,
     LEVEL,
     LISTED,
     MARK_SHIFT,
@@ -75,7 +76,7 @@ def _conduct(n: NFold, pick: int, length: int) -> tuple[Any, Any]:
         site[0], listed[pick] = site[0] & ~LISTED, last
         return 0, length - 1
     if rarely(count_event(as_uint8(site), n.tally)):
-        spill(s, at, 8 * at + n.tally)
+        spill(s, 8 * at + n.tally, FULL_TALLY + 1)
     before, here, after = site[-stride], site[0] + n.here, site[stride] + n.next
     left = _joins(n, before, here)
     site[-stride] = before | left * LISTED

@@ -22,7 +22,7 @@ from ..state.surroundings import Clock, pass_time
 from ..thinning.candidates import Table, candidate_of, up_to_date
 
 CERTAIN = 2.0**62  # a chance of 1
-_BLOCK = 256
+BLOCK = 256  # candidates drawn at a time
 
 
 class Places(Struct):
@@ -74,7 +74,7 @@ class Served:
 @inline
 def _try_other(p: Any) -> tuple[Any, Any]:
     """A candidate of the other rows: its first word, and the outcome."""
-    s, word = p.sites, offset(p.random, _BLOCK)
+    s, word = p.sites, offset(p.random, BLOCK)
     word[0] = bits(p.stream)
     word[0] = candidate = candidate_of(p.table, word, p.stream)
     accepted = UNDECIDED if s.graph else attempt_quickly(s, word, s.joint)
@@ -104,8 +104,8 @@ def advance_by(p: Any, try_from: Any, follow: Any, room: int, listing: bool) -> 
         (min(clock.effort, 32 * (others + room)) if listing else clock.effort) / (each * (others + room)),
     )
     total, events = poisson(p.stream, each * (others + room) * step), 0
-    for done in range(0, total, _BLOCK):
-        count, k = min(total - done, _BLOCK), 0
+    for done in range(0, total, BLOCK):
+        count, k = min(total - done, BLOCK), 0
         fill(p.generators, p.random, 0, count)
         while k < count:
             k, fired = try_from(p, k, count, others, room, listed_chance)
@@ -131,4 +131,4 @@ def stopped_by_death(rules: Rules, number: int) -> bool:
 
 def fields(rules: Rules, served: Served) -> Fields:
     """Of `Places`."""
-    return {"random": Zeros(_BLOCK + 1), "place": served.place(rules)}
+    return {"random": Zeros(BLOCK + 1), "place": served.place(rules)}

@@ -10,80 +10,94 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy import uint8, uint16, uint32, uint64
+from numpy import uint16, uint64
 
 from ....jit.compilation import inline, kernel, subroutine
-from ....jit.intrinsics import Pointer, as_uint8, as_uint16, as_uint32, int64, multiply, offset, own_registers, rarely
-from ....jit.structs import Fields, Fixed, UInt32s
+from ....jit.intrinsics import Pointer, as_uint16, as_uint32, int64, multiply, offset, opaque, own_registers, rarely
+from ....jit.structs import Fields, Fixed, UInt32s, UInt64s, VariableInt, Zeros
+from ....jit.vectors import WIDTH, count_below, lesser_halves, load, store
 from ....model.channels import Site
 from ....support.arrays import Array
 from ..state.rules import Rules, Tabulated
-from ..state.sites import FIRST_TALLY, FULL_TALLY, spill
+from ..state.sites import FIRST_TALLY, count_events
 from ..state.streams import bits
 from . import places
-from .places import CERTAIN, Places, Served, advance_by, follow_nothing, stopped_by_death
+from .places import BLOCK, CERTAIN, Places, Served, advance_by, follow_nothing, stopped_by_death
 
 _ROUNDING = 1e-14  # of a law that is the wire's, written in another order
+_HALF = 2**32 - 1
 _OFF = 2**16 - 1  # a carrier that no pool has filled
-_AFRESH = 2**32 - 1  # in place of a place
-_FIRST, _SECOND = 2, 3  # a swap is one word: its place in 32 bits, and its two carriers in 16 each
+_AFRESH = _HALF  # in place of a place
+_PLACE, _FIRST, _SECOND, _SWAPS = range(0, 4 * (BLOCK + WIDTH), BLOCK + WIDTH)  # where each starts in `swaps`
+_HOP = 2**32 + 1  # masks a step to 1 in its lower half for either hop, and in its upper half for a hop back
 
 
 class Stirring(Places):
     places: int
     carriers: int  # Q
     pools: UInt32s  # by place, where its heem and its leem are among the words' 16-bit levels
+    swaps: UInt64s  # a block's places, first carriers and second carriers, each in a word's upper half
     counted: Fixed  # whether results count the hops, which the rest is for
+    hops: UInt64s  # by place, those not yet in its tallies; a store whose address waited for the step would be slow
     tallies: UInt32s  # by place, the forward row's byte among all the words
     backward: int  # from there to the other row's
+    brief: VariableInt  # whether this call has fewer candidates than there are places
 
 
 @subroutine
-def _draw(random: Pointer, count: int, all_places: int, carriers: int, least_rest: int) -> None:
+def _draw(c: Stirring, count: int, all_places: int, least_rest: int) -> None:
     """Turn random words into swaps, a vector at a time.
 
     One half of a word gives the place, and the other both carriers, unless what is left of either shows that it is
     one of the few that would bias them (Brackett-Rozinsky and Lemire, 2024).
     """
     own_registers()
-    half, shift = uint64(2**32 - 1), uint64(32)
-    many, each = uint64(uint32(all_places)), uint64(uint32(carriers))
+    random, swaps, many, each = c.random, c.swaps, all_places & _HALF, c.carriers & _HALF
+    of_places = of_carriers = load(random, 0) | -1
+    for k in range(0, count, WIDTH):
+        place, first = (load(random, k) >> 32) * many, (load(random, k) & _HALF) * each
+        second = (first & _HALF) * each
+        store(swaps, _PLACE + k, place)
+        store(swaps, _FIRST + k, first)
+        store(swaps, _SECOND + k, second)
+        of_places, of_carriers = lesser_halves(of_places, place), lesser_halves(of_carriers, second)
     least = 2**32 % all_places
-    for k in range(count):
-        place, first = (random[k] >> shift) * many, (random[k] & half) * each
-        second = (first & half) * each
-        biased = (int64(place & half) < least) | (int64(second & half) < least_rest)
-        swap = place >> shift | (first & ~half) | (second & ~half) << uint64(16)
-        random[k] = uint64(_AFRESH) if biased else swap
+    if rarely(count_below((of_places & _HALF,), least) + count_below((of_carriers & _HALF,), least_rest) > 0):
+        for k in range(count):
+            if int64(swaps[_PLACE + k]) & _HALF < least or int64(swaps[_SECOND + k]) & _HALF < least_rest:
+                swaps[_PLACE + k] = _AFRESH << 32
+
+
+@inline
+def _upper(swap: Pointer, part: int) -> Any:
+    return as_uint32(swap)[2 * part + 1]
 
 
 @subroutine
 def _swap(c: Stirring, start: int, end: int) -> tuple[int, int]:
-    """Make swaps up to the first that has no place of the wire. Returns that, and the events.
-
-    Each leaves its step for a second loop to count, since one loop would run out of registers.
-    """
+    """Make swaps up to the first that has no place of the wire. Returns that, and the events."""
     own_registers()
-    levels, last, k, events = as_uint16(c.sites.words), offset(c.random, end), start - end, 0
+    levels, last, k, events = as_uint16(c.sites.words), offset(c.swaps, end), start - end, 0
+    places, pools, hops, hop = c.places, c.pools, c.hops, opaque(_HOP)
     while k < 0:
-        place, swap = int64(as_uint32(offset(last, k))[0]), as_uint16(offset(last, k))
-        if rarely(place >= c.places):
+        swap = offset(last, k)
+        place = int64(_upper(swap, _PLACE))
+        if rarely(place >= places):
             break
-        heem, leem = offset(levels, int64(c.pools[2 * place])), offset(levels, int64(c.pools[2 * place + 1]))
+        heem, leem = offset(levels, int64(pools[2 * place])), offset(levels, int64(pools[2 * place + 1]))
         before, after = heem[0], leem[0]
-        step = int64(swap[_FIRST] < before) - int64(swap[_SECOND] < after)
-        heem[0], leem[0], events, k = uint16(before - step), uint16(after + step), events + (step & 1), k + 1
+        step = int64(_upper(swap, _FIRST) < before) - int64(_upper(swap, _SECOND) < after)
+        heem[0], leem[0], events, k = uint16(before - step), uint16(after + step), events + (step & hop), k + 1
         if c.counted:
-            swap[_FIRST] = uint16(step)
-    last, end, k = offset(last, k), end + k, (start - end - k) * c.counted
-    while k < 0:
-        step = int64(as_uint16(offset(last, k))[_FIRST])
-        tally = int64(c.tallies[as_uint32(offset(last, k))[0]]) + (step >> 15) * c.backward
-        fired = int64(as_uint8(c.sites.words)[tally]) + (step & 1)
-        as_uint8(c.sites.words)[tally], k = uint8(fired), k + 1
-        if rarely(fired > FULL_TALLY):
-            spill(c.sites, tally // (8 * c.sites.stride) * c.sites.stride, tally)
-    return end, events
+            hops[place] += uint64(step & hop)
+    return end + k, events & _HALF
+
+
+@inline
+def _count_hops(c: Stirring, place: int) -> None:
+    hops, c.hops[place] = int64(c.hops[place]), 0
+    count_events(c.sites, int64(c.tallies[place]), (hops & _HALF) - (hops >> 32))
+    count_events(c.sites, int64(c.tallies[place]) + c.backward, hops >> 32)
 
 
 @inline
@@ -95,22 +109,33 @@ def _below(c: Stirring, limit: int) -> Any:
 def _try(c: Stirring, k: int, count: int, others: int, room: int, chance: int) -> tuple[int, int]:
     """Try candidates from k on, up to one of the other rows'. Returns the next, and the events."""
     if k == 0:  # where the chance is below 1, every swap is drawn afresh
-        _draw(c.random, count, others + room, c.carriers, 2**32 % c.carriers**2 if chance == int(CERTAIN) else 2**32)
-    events = 0
+        _draw(c, count, others + room, 2**32 % (c.carriers * c.carriers) if chance == int(CERTAIN) else 2**32)
+    start, events = k, 0
     while True:
         k, fired = _swap(c, k, count)
         events += fired
-        if k == count or as_uint32(offset(c.random, k))[0] != _AFRESH:
-            c.random[k] = bits(c.stream)  # which decides on that candidate
-            return k, events
+        if k == count or _upper(offset(c.swaps, k), _PLACE) != _AFRESH:
+            break
         off = _OFF * (int64(bits(c.stream) >> uint64(2)) >= chance)
-        place, first, second = _below(c, others + room), _below(c, c.carriers), _below(c, c.carriers)
-        c.random[k] = uint64(place | (first | off) << 32 | (second | off) << 48)
+        c.swaps[_PLACE + k] = _below(c, others + room) << 32
+        c.swaps[_FIRST + k], c.swaps[_SECOND + k] = (
+            (_below(c, c.carriers) | off) << 32,
+            (_below(c, c.carriers) | off) << 32,
+        )
+    for made in range(start, k if c.counted and c.brief else start):
+        _count_hops(c, int64(_upper(offset(c.swaps, made), _PLACE)))
+    c.random[k] = bits(c.stream)  # which decides on that candidate
+    return k, events
 
 
 @kernel
 def advance(c: Stirring) -> Any:
-    return advance_by(c, _try, follow_nothing, c.places, False)
+    clock = c.clock
+    c.brief = clock.effort < c.places or c.table.rates.rates[c.place] * (clock.until - clock.elapsed) < 1
+    events = advance_by(c, _try, follow_nothing, c.places, False)
+    for place in range(c.places if c.counted and not c.brief else 0):
+        _count_hops(c, place)
+    return events
 
 
 def _hops(rules: Rules, one: Tabulated, step: int) -> bool:
@@ -150,7 +175,9 @@ def fields(rules: Rules, served: Served) -> Fields:
         "places": len(sites),
         "carriers": rules.cable.capacity[0],
         "pools": rules.pools()[sites].astype(np.uint32).ravel(),
+        "swaps": Zeros(_SWAPS),
         "counted": counted,
+        "hops": Zeros(len(sites) * counted),
         "tallies": (8 * sites * rules.stride + FIRST_TALLY + served.slots[0]).astype(np.uint32) if counted else (),
         "backward": served.slots[1] - served.slots[0],
     }

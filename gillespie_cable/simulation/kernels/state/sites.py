@@ -145,9 +145,19 @@ def count_event(tallies: Pointer, tally: int) -> Any:
 
 
 @inline
-def spill(s: Sites, at: int, tally: int) -> None:
-    s.counts[at // s.stride * s.slots + tally - 8 * at - FIRST_TALLY] += FULL_TALLY + 1
+def spill(s: Sites, tally: int, events: int) -> None:
+    """Add events that a tally has no room for. It is known by its byte among all the words."""
+    s.counts[tally // (8 * s.stride) * (s.slots - 8 * s.stride) + tally - FIRST_TALLY] += events
     s.spilled = 1
+
+
+@inline
+def count_events(s: Sites, tally: int, events: int) -> None:
+    """Of a row that is not lethal."""
+    total = int64(as_uint8(s.words)[tally]) + events
+    as_uint8(s.words)[tally] = uint8(total)
+    if total > FULL_TALLY:
+        spill(s, tally, total & ~FULL_TALLY)
 
 
 @inline
@@ -162,7 +172,7 @@ def fire(s: Sites, at: int, tally: int, rule: Pointer) -> Any:
     if rarely(count_event(as_uint8(s.words), tally)):
         if rule[LETHAL]:
             return True
-        spill(s, at, tally)
+        spill(s, tally, FULL_TALLY + 1)
     return False
 
 
