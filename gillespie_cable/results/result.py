@@ -8,6 +8,7 @@ import numpy as np
 
 from ..scenario.definition import checked
 from ..storage import files, hdf5
+from ..storage.drafts import Draft
 from ..storage.files import PathLike
 from ..support import interrupts
 from ..support.arrays import Array, Floats
@@ -92,7 +93,7 @@ class Result(Statistics, Summarised):
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write an HDF5 file. One that exists is replaced only with `force`, and only by a whole one."""
         with interrupts.deferred(), files.drafted(path, replace=force) as name:
-            draft = hdf5.Draft(name, "w")
+            draft = Draft(name, "w")
             try:
                 for node, result in layout.nodes(self).items():
                     if result.kind != "sweep":
@@ -152,7 +153,7 @@ class Result(Statistics, Summarised):
         return summaries.summary(self)
 
 
-def write_statistics(draft: hdf5.Draft, node: str, result: Statistics) -> None:
+def write_statistics(draft: Draft, node: str, result: Statistics) -> None:
     """Everything but the coordinates and the kept trajectories, which a run writes as it goes."""
     draft.describe(node, result.attrs)
     for section, arrays in layout.sections(result).items():
@@ -197,7 +198,7 @@ def _logical_bytes(file: Any) -> int:
 
 def _read(group: Any, path: PathLike, lazy: bool) -> Result:
     def source(dataset: Any) -> Callable[[], Any] | Any:
-        return functools.partial(_fetch, dataset, path) if lazy else dataset[...]
+        return functools.partial(_fetch, dataset, path) if lazy else hdf5.whole(dataset)
 
     attrs = hdf5.attributes(group)
     needed = {"ensemble": ["seed", "trajectories", "method"], "exact": ["states", "error_bound"], "sweep": ["varied"]}
@@ -225,4 +226,4 @@ def _fetch(dataset: Any, path: PathLike) -> Any:
     if not dataset:
         raise ValueError(f"{path}: this result has been closed")
     with hdf5.reading(path):
-        return dataset if dataset.nbytes > _LAZY_BYTES else dataset[...]
+        return dataset if dataset.nbytes > _LAZY_BYTES else hdf5.whole(dataset)

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..storage import files, hdf5
+from ..storage import files
+from ..storage.drafts import Draft
 from ..storage.files import PathLike
 from ..support.errors import CableError, warn
 
@@ -23,7 +24,7 @@ class Output:
     def __init__(self, name: PathLike, path: Path) -> None:
         self.name, self.path = name, path
         self.partial = path.with_name(path.name + ".partial")
-        self.draft = hdf5.Draft(files.beside(path, "draft"), "w")
+        self.draft = Draft(files.beside(path, "draft"), "w")
         self.unsaved = False  # whether trajectories have finished since the last checkpoint
         self._in_place = not path.exists()
         self._saved = time.monotonic()
@@ -52,11 +53,11 @@ class Output:
         """Whether a last checkpoint would hold up an interruption for well under a second."""
         return max(self._cost, self.draft.path.stat().st_size / _BYTES_PER_SECOND) < 0.5
 
-    def checkpoint(self, finish: Callable[[hdf5.Draft], None]) -> None:
+    def checkpoint(self, finish: Callable[[Draft], None]) -> None:
         started, path = time.monotonic(), files.beside(self.path, "copy")
         self.draft.flush()
         shutil.copyfile(self.draft.path, path)
-        copy = hdf5.Draft(path, "r+")
+        copy = Draft(path, "r+")
         try:
             finish(copy)
         finally:

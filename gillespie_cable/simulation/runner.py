@@ -13,7 +13,9 @@ from ..network.cable import Cable
 from ..results.coordinates import coordinates
 from ..results.result import Result, write_statistics
 from ..storage import hdf5
+from ..storage.drafts import Draft
 from ..support import interrupts, resources
+from ..support.arrays import all_zero
 from ..support.errors import CableError, located, shown
 from ..support.progress import Notice, Progress
 from . import medium_notes, recording
@@ -91,7 +93,7 @@ class Run:
         self.breaks: Sequence[int] = [scenario.trajectories]  # numbers of trajectories at which a batch must end
         self.on_turn: Callable[[Run], None] = lambda run: None  # when all runs before this one have finished
         self.on_batch: Callable[[Batch], None] = lambda batch: None
-        self.on_checkpoint: Callable[[hdf5.Draft], None] = lambda draft: None
+        self.on_checkpoint: Callable[[Draft], None] = lambda draft: None
         self.simulator = Simulator(cable, options.method, options.record)
         self._record_bytes = 8 * len(cable.time) * self.simulator.plan.width
         self._kept_bytes = recording.trajectory_bytes(scenario, options.record)
@@ -163,7 +165,7 @@ class Run:
         return result
 
     def checkpoint(self) -> None:
-        def finish(draft: hdf5.Draft) -> None:
+        def finish(draft: Draft) -> None:
             if self.moments.count:
                 write_statistics(draft, self.node, self._result())
             else:  # a sweep's point that has nothing to show yet
@@ -193,7 +195,7 @@ class Run:
             for name, array in kept.items():
                 if name not in self._trajectories:
                     self._trajectories[name] = np.zeros((self.kept, *array.shape[1:]), array.dtype)
-                if not hdf5.all_zero(array):  # untouched pages take no memory
+                if not all_zero(array):  # untouched pages take no memory
                     self._trajectories[name][self.moments.count : self.moments.count + len(array)] = array
         self.moments.add(batch)
         self._filled |= batch.filled

@@ -11,6 +11,7 @@ from ..network.cable import Cable
 from ..results.result import Result, point_node
 from ..scenario.loading import ScenarioLike, as_scenario, stored_options
 from ..storage import hdf5
+from ..storage.drafts import Draft
 from ..storage.files import PathLike
 from ..support import interrupts
 from ..support.errors import CableError, warn
@@ -119,7 +120,7 @@ def _latest(out: Output) -> Any:
     return hdf5.open_result(out.earlier() or out.path)
 
 
-def _carry(out: Output, first: int, draft: hdf5.Draft) -> None:
+def _carry(out: Output, first: int, draft: Draft) -> None:
     """Give a checkpoint the earlier run's points that this run has not come to yet."""
     with _latest(out) as earlier:
         for index in range(first, len(earlier)):

@@ -1,18 +1,16 @@
-"""The layout of a result file, and the care that reading and writing one takes."""
+"""The layout of a result file, and the care that reading one takes."""
 
 import errno
-import io
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5ds, h5g, h5o, h5s
 
-from ..support import interrupts
 from ..support.errors import CableError
 from .files import PathLike, real_path
 
@@ -30,8 +28,6 @@ ROOT = "."  # the section of the arrays that stand beside the coordinates
 # An ensemble sums the charge, and its increase since the sample before, under names that no channel can have.
 CHARGE, CHARGE_STEP = "_charge", "_charge_step"
 _SUBSTANCES = ("donor", "acceptor")
-_CHUNK_BYTES = 2**19
-_SLAB_BYTES = 2**25
 
 
 def dimensions(section: str, name: str) -> tuple[str, ...]:
@@ -127,13 +123,22 @@ def attributes(group: Any) -> dict[str, Any]:
 
 def datasets(group: Any, section: str) -> dict[str, Any]:
     """The arrays of a section by name, without their coordinates."""
-    found: dict[str, Any] = {}
-    for name, item in group[section].items() if section in group else ():
-        if isinstance(item, h5py.Group):
-            found |= {f"{name}/{inner}": array for inner, array in datasets(item.parent, name).items()}
-        elif not item.is_scale:
-            found[name] = item
-    return found
+    return dict(_within(h5o.open(group.id, section.encode()), "")) if group.id.links.exists(section.encode()) else {}
+
+
+def _within(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    """By h5py's low-level calls, here and in `whole`, since a sweep has thousands of small arrays."""
+    for name in group:
+        if isinstance(item := h5o.open(group, name), h5g.GroupID):
+            yield from _within(item, f"{prefix}{name.decode()}/")
+        elif not h5ds.is_scale(item):
+            yield prefix + name.decode(), h5py.Dataset(item, readonly=True)
+
+
+def whole(dataset: Any) -> Any:
+    array = np.empty(dataset.id.shape, dataset.id.dtype)
+    dataset.id.read(h5s.ALL, h5s.ALL, array)
+    return array
 
 
 def sections(group: Any) -> dict[str, dict[str, Any]]:
@@ -146,151 +151,3 @@ def kept(group: Any) -> dict[str, Any]:
     """The kept trajectories, as `Draft.append` takes them."""
     charge = {CHARGE: group["charge/trajectories"]} if "charge/trajectories" in group else {}
     return datasets(group, "trajectories") | charge
-
-
-def all_zero(array: Any) -> bool:
-    """At once for an array that is one value broadcast, or that does not end in 0."""
-    return not (array.size and (array.flat[-1] or (any(array.strides) and array.any())))
-
-
-def _home(name: str) -> tuple[str, str]:
-    """The section and the name, in a file, of a kept array."""
-    return ("charge", "trajectories") if name == CHARGE else ("trajectories", name)
-
-
-class _Disk(io.FileIO):
-    """HDF5 can crash the process after a failed write, so it is never told of one. `Draft` is."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = view = memoryview(data).cast("B")
-        try:
-            while rest and not self.failure:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = OSError(error.errno, error.strerror)
-        return len(view)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = OSError(error.errno, error.strerror)
-            return size or 0
-
-
-class Draft:
-    """An HDF5 file being written. Use it with interrupts deferred, since HDF5 calls back into Python."""
-
-    def __init__(self, path: Path, mode: str) -> None:
-        self.path = path
-        self._disk = _Disk(path, "w+" if mode == "w" else "r+")
-        self.file = h5py.File(self._disk, mode, rdcc_nbytes=0)
-        self._growing_node = ""
-        self._growing: dict[str, Any] = {}  # held open, since finding a dataset costs more than writing a batch
-        self._numbers: list[Any] = []  # their scales
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        finally:
-            if self._disk.failure:
-                raise self._disk.failure
-
-    def flush(self) -> None:
-        with self._writing():
-            self.file.flush()
-
-    def close(self) -> None:
-        if not self._disk.closed:
-            with self._writing(), self._disk:
-                self.file.close()
-
-    def describe(self, node: str, attrs: Mapping[str, Any]) -> None:
-        with self._writing():
-            self.file.require_group(node).attrs.update({"format_version": FORMAT_VERSION, **attrs})
-
-    def copy(self, source: Any, node: str) -> None:
-        """Copy an ensemble of another file."""
-        self.describe(node, attributes(source))
-        self.coordinates(node, {name: source[name][:] for name in COORDINATES if name in source})
-        for section, arrays in sections(source).items():
-            for name, array in arrays.items():
-                if not grows(section, name):
-                    self.put(node, section, name, array)
-        self.append(node, kept(source))
-
-    def coordinates(self, node: str, arrays: Mapping[str, Any]) -> None:
-        with self._writing():
-            group = self.file.require_group(node)
-            for name, values in arrays.items():
-                if name == (dimension := COORDINATES[name][0]):
-                    self._scale(group, name, values)
-                    continue
-                group.create_dataset(name, data=values, fletcher32=True).dims[0].attach_scale(group[dimension])
-                group[name].attrs["units"] = axis_unit(name)
-                attrs = group[dimension].attrs
-                attrs["coordinates"] = f"{attrs.get('coordinates', '')} {name}".strip()  # netCDF's way to name them
-
-    def put(self, node: str, section: str, name: str, array: Any) -> None:
-        with self._writing():
-            self._fill(self._create(self.file[node], section, name, array, len(array)), 0, array)
-
-    def append(self, node: str, trajectories: Mapping[str, Any], expected: int = 0) -> None:
-        """Add kept trajectories after those already there. `expected` is how many there will be in the end."""
-        if not trajectories:
-            return
-        with self._writing():
-            if node != self._growing_node:
-                root, self._growing_node = self.file[node], node
-                self._growing = {
-                    name: self._create(root, *_home(name), array, max(expected, len(array)))
-                    for name, array in trajectories.items()
-                }
-                self._numbers = [
-                    root[f"{section}/trajectory"] for section in sorted({_home(x)[0] for x in trajectories})
-                ]
-            start = len(self._numbers[0])
-            numbers = np.arange(start, start + len(next(iter(trajectories.values()))))
-            pairs = [(self._growing[name], array) for name, array in trajectories.items()]
-            for dataset, array in [*((scale, numbers) for scale in self._numbers), *pairs]:
-                dataset.resize(start + len(array), axis=0)
-                self._fill(dataset, start, array, interruptible=array.size > _SLAB_BYTES)
-
-    def _fill(self, dataset: Any, start: int, array: Any, *, interruptible: bool = True) -> None:
-        rows = dataset.chunks[0] * max(_SLAB_BYTES // (dataset.chunks[0] * array.nbytes // len(array)), 1)
-        for first in range(0, len(array), rows):
-            if interruptible:
-                interrupts.poll()
-            slab = array[first : first + rows]
-            if all_zero(slab):  # a chunk that is never written takes no room, and reads as zeros
-                continue
-            with self._writing():
-                dataset[start + first : start + first + len(slab)] = slab
-
-    @staticmethod
-    def _scale(group: Any, name: str, values: Any, **options: Any) -> Any:
-        scale = group.create_dataset(name, data=values, fletcher32=True, **options)
-        scale.make_scale(name)
-        scale.attrs["units"] = axis_unit(name)
-        return scale
-
-    def _create(self, root: Any, section: str, name: str, array: Any, length: int) -> Any:
-        group = root[section] if section in root else root.create_group(section, track_order=True)
-        growing = grows(section, name)
-        shape, chunks = (0 if growing else length, *array.shape[1:]), [length, *array.shape[1:]]
-        for axis in range(len(chunks)):
-            budget = _CHUNK_BYTES // (8 if growing and axis == 0 else 1)  # appending rewrites a part-filled chunk
-            chunks[axis] = max(min(chunks[axis], budget // (array.dtype.itemsize * math.prod(chunks[axis + 1 :]))), 1)
-        options = {"maxshape": (None, *shape[1:])} if growing else {}
-        dataset = group.create_dataset(name, shape, array.dtype, chunks=tuple(chunks), fletcher32=True, **options)
-        dataset.attrs["units"] = unit(section, name)
-        for axis, dimension in enumerate(dimensions(section, name)):
-            home = root if dimension in COORDINATES else group
-            if dimension not in home:
-                extent = {"maxshape": (None,), "chunks": (min(length, 4096),)} if growing else {}
-                self._scale(home, dimension, np.arange(shape[axis]), **extent)
-            dataset.dims[axis].attach_scale(home[dimension])
-        return dataset
