@@ -53,7 +53,7 @@ def test_threads_that_share_a_trajectory_change_no_bit(kernel, blocks_of, monkey
     scenario = shipped("bench_busy", {"cable.cells": 2000, "run.times": [10, 30]} | MORTAL | {"rates.death": 0.01})
     shared, share_out = [], blocks._share_out
     monkeypatch.setattr(
-        blocks, "_share_out", lambda shares, pool: shared.append(len(shares)) or share_out(shares, pool)
+        blocks, "_share_out", lambda rounds, *more: shared.append(len(rounds[1])) or share_out(rounds, *more)
     )
     one, *more = (gc.simulate(scenario, trajectories=2, seed=1, method=kernel, threads=n) for n in (1, 2, 5))
     assert set(shared) == {2, 5}

@@ -9,6 +9,7 @@ keeps to that gives the same bits.
 import ctypes
 import itertools
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor, wait
 from contextlib import suppress
 from dataclasses import dataclass
@@ -189,40 +190,54 @@ def lay_out(rules: Rules, active: Array, peak_rate: Array) -> Layout:
 
 
 class Team:
-    """The structs of one trajectory's blocks. `method` has the addresses of their kernel and its struct."""
+    """The structs of one trajectory's blocks. `method` has the addresses of their kernel and its struct.
+
+    A share must leave undone what waits for the seams at its ends. So threads take two rounds, and the ends of the
+    first round's shares are the middles of the second's.
+    """
 
     def __init__(self, layout: Layout, threads: int, helpers: Executor | None, **links: Any) -> None:
         sites, count = links["sites"], len(layout.tables)
-        marks = np.linspace(0, layout.work.sum(), max(min(threads, count // _LEAST_SHARE), 1) + 1)[1:-1]
-        edges = list(itertools.pairwise(np.unique([0, *np.searchsorted(layout.work.cumsum(), marks, "right"), count])))
+        threads = max(min(threads, count // _LEAST_SHARE), 1) if helpers else 1
+        marks = np.linspace(0, layout.work.sum(), 2 * threads + 1)[1:-1]
+        cuts = np.searchsorted(layout.work.cumsum(), marks, "right").tolist()
+
+        def between(ends: list[int]) -> list[tuple[int, int]]:
+            return list(itertools.pairwise(sorted({0, *ends, count})))
+
         self._members = []
-        for first, end in edges:
-            scratch = thinning.fields(graph=False)  # one for each thread
+        for first, end in between(cuts):
+            scratch = thinning.fields(graph=False)  # for blocks that no two threads run at once
             for fields in layout.tables[first:end]:
-                table, streams = (
-                    Table(**fields, rates=links["rates"]),
-                    {"stream": Zeros(4), "generators": Zeros(4 * WIDTH)},
-                )
+                table = Table(**fields, rates=links["rates"])
+                streams = {"stream": Zeros(4), "generators": Zeros(4 * WIDTH)}
                 self._members.append(Thinning(sites=sites, clock=Clock(), table=table, **streams, **scratch))
                 scratch = {name: getattr(self._members[-1], name) for name in scratch}
         example, addresses = self._members[0], [one.address for one in self._members]
         entry = entry_point(thinning.for_sites(sites), example)
         blocks = Blocks(**layout.fields, **links, example=example, entry=entry, addresses=addresses)
-        self._whole, *shares = (Share(blocks=blocks, first=first, end=end) for first, end in [(0, count), *edges])
-        self._callback = _CALLBACK(lambda _: _share_out(shares, helpers))
-        share_out = ctypes.cast(self._callback, ctypes.c_void_p).value if helpers and len(shares) > 1 else 0
+        self._whole = Share(blocks=blocks, first=0, end=count)
+        rounds = [[Share(blocks=blocks, first=a, end=b) for a, b in between(cuts[k::2])] for k in range(2)]
+        self._callback = _CALLBACK(lambda _: _share_out(rounds, helpers, threads))
+        share_out = ctypes.cast(self._callback, ctypes.c_void_p).value if threads > 1 else 0
         entry = entry_point(run_share, self._whole)
         self._passes = Passes(blocks=blocks, share_out=share_out, entry=entry, whole=self._whole.address)
         self.method = entry_point(advance, self._passes), self._passes.address
 
 
-def _share_out(shares: list[Share], helpers: Any) -> int:
-    """Offer the shares to idle threads. Those that none takes up are left to the share that has all blocks."""
-    offered: list[Any] = []
-    try:
-        with suppress(RuntimeError):  # the pool has been shut down
-            offered.extend(helpers.submit(run_share, share) for share in shares[1:])
-        run_share(shares[0])
-    finally:
-        wait([future for future in offered if not future.cancel()])
+def _share_out(rounds: list[list[Share]], helpers: Any, threads: int) -> int:
+    """Run each round's shares on this thread and on any that are idle."""
+    for shares in rounds:
+        left, offered = iter(shares), list[Any]()
+        try:
+            with suppress(RuntimeError):  # the pool has been shut down
+                offered.extend(helpers.submit(_run_each, left) for _ in range(threads - 1))
+            _run_each(left)
+        finally:
+            wait([future for future in offered if not future.cancel()])
     return 0
+
+
+def _run_each(shares: Iterator[Share]) -> None:
+    for share in shares:
+        run_share(share)
