@@ -15,13 +15,14 @@ from ....support.arrays import Array
 
 @subroutine
 def add_to_sums(record: Pointer, size: int, total: Pointer, squares: Pointer, carries: Pointer) -> None:
-    overflow = uint64(0)
+    wide = before = uint64(0)
     for k in range(size):
-        value = uint64(abs(int64(record[k])))
-        total[k] += uint64(int64(record[k]))
-        squares[k] += value * value
-        overflow |= (value >> uint64(32)) | uint64(squares[k] < value * value)
-    for k in range(size if overflow else 0):
+        signed = int64(record[k])
+        wide, before = wide | uint64(signed + 2**31), before | squares[k]
+        total[k] += uint64(signed)
+        squares[k] += uint64(signed) * uint64(signed)
+    # The square of a value within 32 bits cannot carry a sum that was below 2^63.
+    for k in range(size if wide >> uint64(32) | before >> uint64(63) else 0):
         value = uint64(abs(int64(record[k])))
         high, low = multiply(value, value)
         carries[k] += high + uint64(squares[k] < low)

@@ -34,11 +34,13 @@ class Rescaled(Struct):
     changes: Int32s  # by tally, each column that its event changes, and by how much
     charges: Int64s  # by tally, what its event adds to the charge
     sample_start: VariableInt  # in the record, of the sample that the last event came before
+    keeping: VariableInt  # whether this trajectory is kept whole, which alone needs a record
     random: UInt64s
     arrivals: Float64s  # the hazard at each candidate
     stop_of: Int64s
     candidates: Int64s
     accepted: Int64s  # the numbers of the candidates that fired
+    charges_at: Int64s  # for those of them that change the charge, where their sample starts and the change
     present: Int64s  # the trajectory's sample so far, and room for another
 
 
@@ -92,7 +94,8 @@ def _change(t: Rescaled, out: Output, record: Pointer, first: int, column: int, 
     """Change a column from the sample that starts at `first` on."""
     old = t.present[column]
     t.present[column] = old + step
-    record[first + column] += step
+    if t.keeping:
+        record[first + column] += step
     out.total[first + column] += uint64(step)
     out.squares[first + column] += uint64(step * (old + old + step))
 
@@ -110,6 +113,7 @@ def _change_charge(t: Rescaled, out: Output, record: Pointer, first: int, step: 
 @subroutine
 def _record_events(t: Rescaled, out: Output, record: Pointer, events: int) -> None:
     own_registers()
+    charged = 0
     for event in range(events):
         k = t.accepted[event]
         first = t.next_sample[t.stop_of[k]] * t.recorder.width
@@ -118,7 +122,10 @@ def _record_events(t: Rescaled, out: Output, record: Pointer, events: int) -> No
         while place < 2 * t.most_changes:
             _change(t, out, record, first, int64(changes[place]), int64(changes[place + 1]))
             place = opaque(place + 2)
-        _change_charge(t, out, record, first, t.charges[tally])
+        t.charges_at[charged], t.charges_at[charged + 1] = first, t.charges[tally]
+        charged += 2 * (t.charges[tally] != 0)
+    for k in range(0, charged, 2):
+        _change_charge(t, out, record, t.charges_at[k], t.charges_at[k + 1])
 
 
 @subroutine
@@ -167,10 +174,11 @@ def run_batch(t: Rescaled, out: Output, samples: Array) -> int:
     r, record, events = t.recorder, data_of(samples), 0
     for index in range(out.trajectories):
         begin(r, out, index)
-        for k in range(len(samples) if index < out.kept else 0):
+        t.keeping = index < out.kept
+        for k in range(len(samples) if t.keeping else 0):
             record[k] = 0
         events += _trajectory(t, out, record)
-        if index < out.kept:
+        if t.keeping:
             _accumulate_kept(r, out, record)
         finish(r, out, index, record)
         out.progress[0] = index + 1

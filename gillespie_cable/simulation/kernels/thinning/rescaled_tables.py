@@ -53,7 +53,7 @@ def fields(rules: Rules, stops: Fields, width: int, most_candidates: float) -> F
         "shares": shares.cumsum(axis=1).ravel(),
         "entries": np.column_stack([rules.candidates()[row] + (first << WORD_SHIFT), length]).ravel(),
         **dict.fromkeys(("arrivals", "stop_of", "candidates", "accepted"), Zeros(BLOCK)),
-        "random": Zeros(2 * BLOCK),
+        **dict.fromkeys(("random", "charges_at"), Zeros(2 * BLOCK)),
     }
 
 
