@@ -7,7 +7,7 @@ cell's row may be coupled to its layer.
 
 import copy
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,6 +96,17 @@ class Cable(Wiring):
                 events = row.channel.sign * values[..., self.sites_of(row.channel.site), row.slot]
                 counts[name] += events.sum(axis=-1) if name in ELECTRODES else events
         return counts
+
+    def peak_events(self, weight: Callable[[Row], float] = lambda row: 1) -> float:
+        """The mean number of a trajectory's events, each with its row's weight, if all came at their highest rates."""
+        sites, kind = np.bincount(self.group, minlength=len(self.kind)), np.array(self.kind)
+        with np.errstate(over="ignore"):
+            rates = (
+                weight(row) * float(self.peak_rate[:, row.slot] @ (sites * (kind == row.channel.site)))
+                for row in self.rows
+                if weight(row)
+            )
+            return sum(rates) * float(self.time[-1])
 
     def rates(self, values: Floats) -> Floats:
         """Constant × environment factor by group and slot, given the value of each series."""

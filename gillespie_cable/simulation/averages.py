@@ -93,10 +93,8 @@ def time_averages(cable: Cable, *, threads: int | None = None, progress: bool = 
 
 def _intervals(cable: Cable) -> int:
     """Between samples: as many as take about the time that the events do, and little memory."""
-    sites, width = np.bincount(cable.group, minlength=len(cable.kind)), recording.sample_width(cable.scenario)
-    with np.errstate(over="ignore", invalid="ignore"):
-        most_events = float(np.nan_to_num(cable.peak_rate.sum(axis=1) @ sites)) * float(cable.time[-1])
-    return _SPANS * max(int(min(most_events, _MOST_NUMBERS) / width / _SPANS), 1)
+    samples = min(cable.peak_events(), _MOST_NUMBERS) / recording.sample_width(cable.scenario)
+    return _SPANS * max(int(samples / _SPANS), 1)
 
 
 def _pooled(mean: Floats, std: Floats, count: int) -> Floats:
@@ -116,7 +114,7 @@ class _Parts:
         self._parts_in_group = next(k for k in range(1, _SPANS + 1) if _SPANS % k == 0 and k * groups >= _SPANS)
         self._ends = run.breaks = [count * (k + 1) // groups for k in range(groups)]
         run.on_batch = self._take
-        width = run.moments.totals.shape[1]
+        width = run.moments.shape[1]
         self._is_level = np.zeros(width, bool)
         for name in self.levels:
             self._is_level[self._columns[name]] = True

@@ -65,14 +65,8 @@ def _always_zero(cable: Cable) -> set[str]:
 
 def _charge_type(cable: Cable) -> np.dtype[Any]:
     """The smallest that holds it. The chance that a Poisson count passes this bound is below 10^-30."""
-    sites, kind, rows = (
-        np.bincount(cable.group, minlength=len(cable.kind)),
-        np.array(cable.kind),
-        [row for row in cable.rows if row.charge],
-    )
-    with np.errstate(over="ignore", invalid="ignore"):
-        mean = cable.time[-1] * sum(cable.peak_rate[:, row.slot] @ (sites * (kind == row.channel.site)) for row in rows)
-        bound = (mean + 12 * mean**0.5 + 50) * max((abs(row.charge) for row in rows), default=0)
+    mean = cable.peak_events(lambda row: row.charge != 0)
+    bound = (mean + 12 * mean**0.5 + 50) * max((abs(row.charge) for row in cable.rows), default=0)
     return np.min_scalar_type(-1 - int(bound)) if bound < 2**62 else np.dtype(np.int64)
 
 

@@ -29,8 +29,8 @@ class Moments:
 
     def __init__(self, cable: Cable, columns: dict[str, slice], *, charged: bool = True) -> None:
         self.columns = {name: x for name, x in columns.items() if charged or name not in (CHARGE, CHARGE_STEP)}
-        self.parts = [np.zeros((len(cable.time), columns[CHARGE_STEP].stop), np.uint64) for _ in _PARTS]
-        self.totals, self.charged = self.parts[0].view(np.int64), charged
+        self.shape, self.charged = (len(cable.time), columns[CHARGE_STEP].stop), charged
+        self._record: Array | None = None  # of a lone trajectory: its own sum, in a fifth of the memory
         self.count = self.events = 0
         self._alone = cable.scenario.trajectories == 1
         # The medium is summed in units and reported in mM.
@@ -38,18 +38,32 @@ class Moments:
             {name: one.per_millimolar for name, one in cable.medium.substances.items()} if cable.medium else {}
         )
 
+    @functools.cached_property
+    def _parts(self) -> dict[str, Array]:
+        return {label: np.zeros(self.shape, np.uint64) for label in _PARTS}
+
+    @property
+    def totals(self) -> Array:
+        return self._parts["sum"].view(np.int64) if self._record is None else self._record
+
     def warm_up(self, record_type: Any) -> None:
         """Compile or load the kernel that `add` needs for a batch that is not summed."""
         add_record(np.zeros(1, record_type), *np.zeros((3, 1), np.uint64))
 
     def add(self, batch: Batch) -> None:
-        if self._alone and batch.sums[0].dtype == np.int32:  # a lone record is its own sum, in a fifth of the memory
-            self.totals = batch.sums[0].reshape(self.totals.shape)
-        for start in range(0, self.totals.size * (self.totals.dtype == np.int64), _SLAB):
+        if self._alone and batch.sums[0].dtype == np.int32:  # whose squares need no carries
+            self._record = batch.sums[0].reshape(self.shape)
+        else:
+            self._add_sums(batch.sums)
+        self.count += batch.count
+        self.events += batch.events
+
+    def _add_sums(self, sums: tuple[Array, ...]) -> None:
+        for start in range(0, self.totals.size, _SLAB):
             if start:
                 interrupts.poll()
-            total, squares, carries = (part.ravel()[start : start + _SLAB] for part in self.parts)
-            new = [part[start : start + _SLAB] for part in batch.sums]
+            total, squares, carries = (part.ravel()[start : start + _SLAB] for part in self._parts.values())
+            new = [part[start : start + _SLAB] for part in sums]
             if len(new) == 1:
                 add_record(new[0], total, squares, carries)
             else:
@@ -57,14 +71,12 @@ class Moments:
                 squares += new[1]
                 if (carry := new[2] + (squares < new[1])).any():
                     carries += carry
-        self.count += batch.count
-        self.events += batch.events
 
     def restore(self, state: Mapping[str, Any], count: int, events: int) -> None:
-        for name, place in self.columns.items():
-            for label, part in self._stored_parts().items():
+        for name in self.columns:
+            for label in _PARTS:
                 if label != "carries" or f"{label}/{name}" in state:
-                    part[:, place] = state[f"{label}/{name}"][...].reshape(len(part), -1)
+                    self._columns_of(label, name)[:] = state[f"{label}/{name}"][...].reshape(self.shape[0], -1)
         self.count, self.events = count, events
 
     def sections(self) -> dict[str, dict[str, Callable[[], Array]]]:
@@ -72,9 +84,9 @@ class Moments:
         large = self.events**2 >= 2**62 or self.count >= 2**31
         state = {
             f"{label}/{name}": functools.partial(self._narrow, label, name)
-            for label, part in self._stored_parts().items()
-            for name, place in self.columns.items()
-            if label != "carries" or ((large or name in _BY_TIME) and part[:, place].any())
+            for label in _PARTS[: 3 if self._record is None else 2]
+            for name in self.columns
+            if label != "carries" or ((large or name in _BY_TIME) and self._columns_of(label, name).any())
         }
         return {
             "mean": {name: functools.partial(self._mean, name) for name in self.columns},
@@ -82,16 +94,16 @@ class Moments:
             "state": dict(state),
         }
 
-    def _stored_parts(self) -> dict[str, Array]:
-        return dict(zip(_PARTS, (self.totals, *self.parts[1:]), strict=True))
+    def _columns_of(self, label: str, name: str) -> Array:
+        if label == "squares" and self._record is not None:
+            return np.asarray(np.square(self._record[:, self.columns[name]], dtype=np.int64))
+        return (self.totals if label == "sum" else self._parts[label])[:, self.columns[name]]
 
     def _shaped(self, array: Array, name: str) -> Array:
         return array[:, 0] if name in _BY_TIME else array
 
     def _narrow(self, label: str, name: str) -> Array:
-        values = self._stored_parts()[label][:, self.columns[name]]
-        if label == "squares" and self.totals.dtype == np.int32:
-            values = np.square(self.totals[:, self.columns[name]], dtype=np.int64)
+        values = self._columns_of(label, name)
         negative = name in _BY_TIME and values.min() < 0
         return self._shaped(values.astype(np.int64 if negative else np.min_scalar_type(values.max())), name)
 
@@ -99,8 +111,8 @@ class Moments:
         return self._shaped(self.totals[:, self.columns[name]] / (self.count * self.divisor.get(name, 1)), name)
 
     def _std(self, name: str) -> Floats:
-        out = np.full(self.parts[0][:, self.columns[name]].shape, np.nan)
+        out = np.full(self._columns_of("sum", name).shape, np.nan)
         if self.count > 1:
-            total, squares, carries = self.parts
+            total, squares, carries = self._parts.values()
             deviations(total, squares, carries, self.columns[name].start, self.count, out)
         return self._shaped(out / self.divisor[name] if name in self.divisor else out, name)

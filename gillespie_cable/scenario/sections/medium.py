@@ -10,7 +10,7 @@ from ...support.arrays import Array, Ints
 from ...support.errors import CableError, warn
 from ..schedules import Schedule, highest, written_out
 from ..values import MAX_CAPACITY
-from .zones import Settings, Zone, fill_defaults
+from .zones import Settings, Zone, everywhere, fill_defaults
 
 _MOLECULES_PER_ML = 6.02214076e17  # at 1 mM
 _EVEN_WIDTH = 20  # cells in a layer, above which one more or less hardly matters
@@ -69,7 +69,7 @@ def read(
         most = f"cable.cells is {strata:,}" if stratum is None else f"the film has {strata:,} strata"
         raise CableError(f"medium.layers is {layers:,}, but {most}; set medium.layers = {strata} or fewer")
     for name in counted:
-        for where, local in [("", settings), *((f"zone {k}: ", zone.settings) for k, zone in enumerate(zones, 1))]:
+        for where, local in everywhere(settings, zones):
             if f"environment.{name}" in local:
                 raise CableError(
                     f"{where}environment.{name} prescribes what medium.{name} counts; "

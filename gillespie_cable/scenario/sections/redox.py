@@ -8,7 +8,7 @@ from ...model.channels import ELECTRODES, HOPS, POISED, Channel
 from ...support.arrays import Floats
 from ...support.errors import CableError
 from ..schedules import Schedule, mapped, switch_times, values_at, written_out
-from .zones import Settings, Zone, fill_defaults
+from .zones import Settings, Zone, everywhere, fill_defaults
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 _DIFFUSION = HOPS[0].key
@@ -49,7 +49,7 @@ class Redox:
 
 def read(settings: Settings, zones: list[Zone], until: float) -> Redox | None:
     poised = [name for name in ELECTRODES if any(key.startswith(f"electrodes.{name}.") for key in settings)]
-    places = [("", settings), *((f"zone {k}: ", zone.settings) for k, zone in enumerate(zones, 1))]
+    places = everywhere(settings, zones)
     if "redox.midpoint_v" not in settings:
         asking = [f"electrodes.{name} is poised" for name in poised]
         asking += [f"{where}{key} is given" for where, one in places for key in one if key.startswith("redox.")]

@@ -25,6 +25,11 @@ class Zone:
     settings: Settings
 
 
+def everywhere(settings: Settings, zones: Sequence[Zone]) -> list[tuple[str, Settings]]:
+    """The scenario's own settings and each zone's, with the words that open a message about them."""
+    return [("", settings), *((f"zone {k}: ", zone.settings) for k, zone in enumerate(zones, 1))]
+
+
 def place(settings: Settings, strata: int, stratum: Array | None, label: str) -> Zone:
     """`stratum` is a film's, by cell. A cable's strata are its cells."""
     if sum(key in settings for key in ("span", "cells", "members")) != 1:

@@ -181,15 +181,8 @@ def weight(row: Row, total: str) -> int:
 
 def number_type(cable: Cable) -> Any:
     """Of a record. A Poisson count does not reach 2^31 from such means, even in the largest steps."""
-    sites, kind = np.bincount(cable.group, minlength=len(cable.kind)), np.array(cable.kind)
-    with np.errstate(over="ignore", invalid="ignore"):
-        events = cable.peak_rate * float(cable.time[-1])
-        in_totals = sum(
-            max(abs(weight(row, name)) for name in TOTALS)
-            * (events[:, row.slot] @ (sites * (kind == row.channel.site)))
-            for row in cable.rows
-        )
-    return np.int32 if events.max() < 2**26 and in_totals < 2**29 else np.int64
+    in_totals = cable.peak_events(lambda row: max(abs(weight(row, name)) for name in TOTALS))
+    return np.int32 if float(cable.peak_rate.max()) * float(cable.time[-1]) < 2**26 and in_totals < 2**29 else np.int64
 
 
 def _terms(rules: Rules, runs: Array, total: str, column: int) -> Array:
