@@ -19,13 +19,20 @@ def against_distribution(probabilities: Floats, values: Floats, average: Floats,
     # Measured from the observed average towards the tail that it lies in.
     distance = np.where(possible, sign[..., None] * (values - average[..., None]) + slack[..., None], 0.0)
     logs = np.log(probabilities, where=possible, out=np.full(probabilities.shape, -np.inf))
-    low, high = np.full(average.shape, -40.0), np.full(average.shape, 7.0)
-    for _ in range(22):  # bisect the logarithm of the tilt; any tilt gives a valid bound
-        middle = (low + high) / 2
-        exponent = logs + np.exp(middle)[..., None] * distance
-        rising = (np.exp(exponent - exponent.max(axis=-1, keepdims=True)) * distance).sum(axis=-1) > 0
-        low, high = np.where(rising, low, middle), np.where(rising, middle, high)
-    bound = np.logaddexp.reduce(logs + np.exp(low)[..., None] * distance, axis=-1) - np.log(probabilities.sum(axis=-1))
+    logs, distance = (np.moveaxis(x, -1, 0).copy() for x in (logs, distance))  # NumPy is slow along a short last axis
+
+    def tilted(tilt: Floats) -> Floats:
+        exponent = logs + tilt * distance
+        return np.asarray(np.exp(exponent - exponent.max(axis=0)) * distance)
+
+    # Any tilt gives a valid bound. Its logarithm is bisected, and a step of Newton's method then stays in the bracket.
+    low, steps = np.full(average.shape, -40.0), 47 / 2.0 ** np.arange(1, 12)
+    for step in steps:
+        low += step * (tilted(np.exp(low + step)).sum(axis=0) <= 0)
+    terms = tilted(np.exp(low))
+    newton = -terms.sum(axis=0) / ((terms * distance).sum(axis=0) + 1e-300)
+    tilt = np.exp(low) + np.clip(newton, 0, np.exp(low) * np.expm1(steps[-1]))
+    bound = np.logaddexp.reduce(logs + tilt * distance) - np.log(probabilities.sum(axis=-1))
     return np.asarray(np.maximum(-n * bound, 0.0))
 
 

@@ -45,6 +45,9 @@ class Series:
         known, numbers = pairs[0] + 1j * pairs[1], {}
         for both in dict.fromkeys(surroundings):
             donor, acceptor = (self.schedules[number] for number in both)
+            if isinstance(donor, float) and isinstance(acceptor, float):  # as most are, in a tenth of the time
+                numbers[both] = self.add(float(values[known.searchsorted(complex(donor, acceptor))]))
+                continue
             times = np.union1d(switch_times(donor), switch_times(acceptor))
             places = np.searchsorted(known, values_at(donor, times) + 1j * values_at(acceptor, times))
             numbers[both] = self.add(step_function(times, values[places]))

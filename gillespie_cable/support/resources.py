@@ -11,6 +11,8 @@ import psutil
 from . import control_groups
 from .errors import CableError, TooLargeError, shown
 
+_TRIFLE = 2**20  # bytes that are not worth the millisecond that it takes to ask
+
 
 def at_least(low: int, name: str, value: Any) -> int:
     with suppress(TypeError):
@@ -48,5 +50,5 @@ def size_text(size: float) -> str:
 
 
 def need_memory(size: float, what: str, advice: str) -> None:
-    if size > (available := available_memory()):
+    if size > _TRIFLE and size > (available := available_memory()):
         raise TooLargeError(f"{what} needs {size_text(size)} of memory, but {size_text(available)} is free; {advice}")

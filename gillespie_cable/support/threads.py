@@ -5,6 +5,8 @@ OpenMP builds). So a limit is first set from a passing thread, which reaches onl
 jobs may overlap. What is then still above it in the present thread is of the latter kind.
 """
 
+import functools
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,13 +22,19 @@ _before: dict[str, int] = {}  # by library, its threads before the first of thos
 _held: ContextVar[tuple[int, Any] | None] = ContextVar("held", default=None)  # this thread's limit, and the libraries
 
 
+@functools.lru_cache(1)
+def _loaded_blas(modules: int) -> Any:
+    """The search takes as long as a small solution, so it is made again only after an import."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 @contextmanager
 def blas_limit(count: int) -> Iterator[None]:
     """At most so many threads for each BLAS that is loaded by now, here and in a `pool` started inside."""
     if (held := _held.get()) and held[0] <= count:
         yield
         return
-    blas = ThreadpoolController().select(user_api="blas")
+    blas = _loaded_blas(len(sys.modules))
     token = _held.set((count, blas))
     try:
         with _lock:
@@ -38,7 +46,7 @@ def blas_limit(count: int) -> Iterator[None]:
         _held.reset(token)
         with _lock:
             _limits.remove(count)
-            _share(ThreadpoolController().select(user_api="blas"))
+            _share(_loaded_blas(len(sys.modules)))
 
 
 def pool(count: int, name: str = "gillespie-cable") -> ThreadPoolExecutor:
