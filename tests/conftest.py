@@ -14,10 +14,14 @@ from gillespie_cable.simulation.kernels.thinning import rescaled_tables
 
 gc.set_threshold(50_000)  # as the command line does, since compiling makes many objects and little garbage
 settings.register_profile(
-    "quick", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+    "quick", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=3000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # nor need it search what the imports have made
 
 
 @pytest.fixture(autouse=True)

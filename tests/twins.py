@@ -4,8 +4,14 @@ A twin takes a compiled cable or film and returns the state at its last sample t
 """
 
 import bisect
+import functools
 import itertools
 import math
+
+
+@functools.cache
+def _peak(row):
+    return float(row.factor.max())
 
 
 class State:
@@ -33,7 +39,7 @@ class State:
         return rates[self.cable.group[site], row.slot]
 
     def bounds(self, rates, pairs):
-        return [self.constant(rates, site, row) * row.factor.max() for site, row in pairs]
+        return [self.constant(rates, site, row) * _peak(row) for site, row in pairs]
 
     def fire(self, site, row):
         channel, (heem, leem) = row.channel, self.ends[site]
@@ -54,7 +60,7 @@ class State:
         self.units[layer + (row.gives or 0)][row.axis] += row.gives is not None
 
     def attempt(self, site, row, random):
-        accepted = random.random() * row.factor.max() < self.factor(site, row)
+        accepted = random.random() * _peak(row) < self.factor(site, row)
         if accepted:
             self.fire(site, row)
         return accepted
@@ -223,9 +229,7 @@ def tracking(cable, random):
     moves = [(layer, row) for row in cable.transport for layer in row.layers]
     for time, end, values in cable.values_by_stretch(cable.time[-1]):
         while True:
-            shares = [state.has_room(*move) for move in moves] + [
-                state.factor(x, y) / y.factor.max() for x, y in coupled
-            ]
+            shares = [state.has_room(*move) for move in moves] + [state.factor(x, y) / _peak(y) for x, y in coupled]
             medium = [a * b for a, b in zip(_medium_weights(state, moves, coupled, values), shares, strict=True)]
             cells = [state.constant(cable.rates(values), *pair) * state.factor(*pair) for pair in own]
             waits = _wait(sum(medium), random), _wait(sum(cells), random)

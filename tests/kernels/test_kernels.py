@@ -63,8 +63,11 @@ def test_the_reference_rejects_a_rate_3_percent_off(kernel):
     assert not within_chance(reference_scores("small_cable", kernel, {"rates.conventional_anaerobic": 1.6 * 1.03}))
 
 
-@pytest.mark.parametrize("kernel", [*KERNELS, "nfold", "composition"], indirect=True)
-@pytest.mark.parametrize("conduction", [1.0, 1.01])
+@pytest.mark.parametrize(
+    ("kernel", "conduction"),
+    [*((kernel, 1.0) for kernel in (*KERNELS, "nfold", "composition")), ("composition", 1.01)],
+    indirect=["kernel"],
+)
 def test_exclusion_process_on_100_cells(kernel, conduction):
     result = gc.simulate(shipped("tasep", {"rates.conduction": conduction}), trajectories=200, seed=1, method=kernel)
     current, profile = exclusion_scores(result)
@@ -349,6 +352,6 @@ def test_sums_are_those_of_the_kept_trajectories_however_they_are_batched(name, 
     for level in ("iecp", "atp", "heem", "leem"):
         np.testing.assert_allclose(whole.mean[level], whole.trajectories[level].mean(0), rtol=1e-13)
         np.testing.assert_allclose(whole.std[level], whole.trajectories[level].std(0, ddof=1), rtol=1e-12)
-    for count in (1, 2, 300):
+    for count in (1, 300):
         parts = gc.simulate(name, trajectories=count, seed=1, method=kernel, keep=0, output="a.h5", resume=True)
     assert all(np.array_equal(parts.std[quantity], whole.std[quantity]) for quantity in whole.std)

@@ -1,5 +1,6 @@
 """The generators against NumPy's, and the samplers against their distributions, at a false-alarm rate of 0.1% each."""
 
+import functools
 import statistics
 from collections import namedtuple
 
@@ -13,6 +14,8 @@ from gillespie_cable.jit.vectors import WIDTH
 from gillespie_cable.simulation.kernels.state import streams, sums
 
 Arrays = namedtuple("Arrays", "state words")
+
+kstest = functools.partial(stats.kstest, method="asymp")  # as good for so many draws, and far quicker
 
 
 @numba.njit
@@ -53,14 +56,14 @@ def test_bits_are_numpys_sfc64(lanes):
 
 def test_exponential_and_its_tail():
     sample = draw(0, count=4 * 10**6)
-    assert stats.kstest(sample, "expon").pvalue > 1e-3 > stats.kstest(sample * 1.01, "expon").pvalue
+    assert kstest(sample, "expon").pvalue > 1e-3 > kstest(sample * 1.01, "expon").pvalue
     assert stats.binomtest(int((sample > 9).sum()), len(sample), np.exp(-9)).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("shape", [1.0, 2.0, 5000.0])
 def test_gamma(shape):
     sample = draw(1, shape)
-    assert stats.kstest(sample, "gamma", (shape,)).pvalue > 1e-3 > stats.kstest(sample * 1.01, "gamma", (shape,)).pvalue
+    assert kstest(sample, "gamma", (shape,)).pvalue > 1e-3 > kstest(sample * 1.01, "gamma", (shape,)).pvalue
 
 
 @pytest.mark.parametrize("mean", [0.3, 9.9, 10.0, 77.0, 65536.0])
@@ -69,9 +72,7 @@ def test_poisson(mean):
     spread = np.random.default_rng(0).random(len(sample))  # makes a discrete distribution's quantiles uniform
     counts, which = np.unique(sample, return_inverse=True)
     true, wrong = (
-        stats.kstest(
-            stats.poisson.cdf(counts, mu)[which] - spread * stats.poisson.pmf(counts, mu)[which], "uniform"
-        ).pvalue
+        kstest(stats.poisson.cdf(counts, mu)[which] - spread * stats.poisson.pmf(counts, mu)[which], "uniform").pvalue
         for mu in (mean, mean + 0.02 * mean**0.5)
     )
     assert true > 1e-3 > wrong

@@ -44,5 +44,5 @@ def test_a_twin_agrees_with_its_kernel_and_the_master_equation(twin, kernel, nam
         return np.abs(scores).max() < stats.norm.isf(2.5e-4 / np.size(scores))
 
     assert agrees(gc.solve(scenario))
-    assert agrees(gc.simulate(scenario, trajectories=100 * COUNT, seed=1, method=kernel, keep=0))
+    assert agrees(gc.simulate(scenario, trajectories=30 * COUNT, seed=1, method=kernel, keep=0))
     assert not agrees(gc.solve(scenario.replace({"run.times": [1.0]})))

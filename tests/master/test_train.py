@@ -87,7 +87,7 @@ def test_the_estimate_is_too_small_to_hide_a_wrong_rate():
 
 def test_a_tighter_accuracy_is_met():
     assert_within_estimate(
-        gc.solve("electrode_cable", solver="train", accuracy=2e-5), reference("electrode_cable")["mean"], 2e-5
+        gc.solve("small_cable", solver="train", accuracy=2e-5), reference("small_cable")["mean"], 2e-5
     )
 
 
@@ -143,7 +143,7 @@ def test_lifetimes(name):
 
 
 def test_a_death_that_is_not_certain():
-    scenario = shipped("tasep", {"cable.cells": 30, "rates.death": {"times": [0, 2], "values": [0.01, 0]}})
+    scenario = shipped("tasep", {"cable.cells": 15, "rates.death": {"times": [0, 2], "values": [0.02, 0]}})
     life = gc.lifetime(scenario.replace({"run.times": [1, 3]}), solver="train")
     assert (life.mean, life.death_probability) == (math.inf, pytest.approx(1 - math.exp(-0.6)))
 

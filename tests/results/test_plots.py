@@ -72,6 +72,7 @@ def test_a_sediment_is_drawn_downwards_with_its_current_in_picoamperes():
 def test_every_medium_has_a_figure_and_an_overlay(changes):
     result = gc.simulate(shipped("small_medium", changes))
     for figure in (result.plot(), result.plot(other=result)):
+        figure.set_layout_engine("none")  # which takes most of the time
         figure.draw_without_rendering()
         assert labelled(figure)
         assert any(panel.get_ylabel().endswith("(mM)") or panel.get_xlabel().endswith("(mM)") for panel in figure.axes)

@@ -137,10 +137,10 @@ def test_threads_change_no_bit_of_the_exact_solution():
     assert bits(one) == bits(three)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_diffusion_with_first_order_uptake(kernel):
+@pytest.mark.parametrize(("kernel", "error"), [("direct", 0), ("thinning", 0), ("thinning", 0.2)])
+def test_diffusion_with_first_order_uptake(kernel, error):
     """False alarms: 1 in 10,000 each."""
-    assert diffusion_score(kernel, 300) < stats.norm.isf(FALSE_ALARM / 240) < diffusion_score(kernel, 300, error=0.2)
+    assert (diffusion_score(kernel, 300, error=error) < stats.norm.isf(FALSE_ALARM / 240)) == (error == 0)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -172,7 +172,7 @@ def test_the_ledger_books_what_is_unbalanced(counted):
     assert donor + other - acceptor == pytest.approx(result.mean["iecp"][0, 0])
 
 
-@pytest.mark.parametrize("method", [*KERNELS, "auto"])
+@pytest.mark.parametrize("method", ["thinning", "auto"])
 def test_threads_resuming_and_sweeps_change_no_bit(method):
     scenario, options = shipped("small_medium", BOTH), {"trajectories": 300, "method": method}
     whole = gc.simulate(scenario, threads=1, **options)

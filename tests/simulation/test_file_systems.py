@@ -195,7 +195,8 @@ def test_xarray_never_shows_another_file_of_the_same_name(lazy, monkeypatch, tmp
 
 def test_on_windows_a_sweep_resumes_through_its_checkpoints(windows, monkeypatch):
     def run(name, count):
-        gc.sweep("tasep", {"cable.cells": [1, 2, 3]}, trajectories=count, seed=1, output=name, resume=True)
+        options = {"trajectories": count, "seed": 1, "record": ["atp"], "output": name, "resume": True}
+        gc.sweep("tasep", {"cable.cells": [1, 2, 3]}, **options)
 
     def fail_in_the_second_point(run, batch):
         if run.node == "/point_1" and run.moments.count > count - 20:

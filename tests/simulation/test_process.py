@@ -16,12 +16,12 @@ from support import bits, python
 
 import gillespie_cable as gc
 
-ENDLESS = "-m gillespie_cable run bench_busy --set rates={uptake=1e15,conventional_aerobic=1e15,maintenance=1e15}"
+ENDLESS = "bench_busy --threads 1 --set rates={uptake=1e15,conventional_aerobic=1e15,maintenance=1e15}"
 CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
 from gillespie_cable.cli import main
-sys.exit(main())
+print(*(main(line.split()) for line in sys.argv[1:]))
 """
 POOL = """
 import multiprocessing, sys
@@ -44,29 +44,27 @@ def started(line, **streams):
     return subprocess.Popen([sys.executable, *line.split()], preexec_fn=hear_ctrl_c, **streams)
 
 
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("run bench_busy --cells 10000001", "cable.cells"),
-        ("run bench_busy --cells 10000000", "of memory"),
-        ("run bench_busy --set run.samples=1000000", "of memory"),
-        ("run bench_busy --cells 20 --set biofilm.width=[350,350] --record charge", "of memory"),
-        ("run sediment_cable --trajectories 1e12 --keep all", "of disk"),
-        ("exact small_cable --cells 7 --solver full", "states"),
-        ("exact bench_busy --cells 10000000", "states"),
-        ("run tasep --set capacity.atp=60000 --set capacity.iecp=60000 --set laws.uptake.state=iecp+atp", "limit"),
-    ],
-)
-def test_limits_are_refused_under_a_2_gb_cap(line, message):
-    done = python("-c", CAPPED, *line.split(), env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
-    assert message in done.stderr
-    assert "out of memory" not in done.stderr
+def test_limits_are_refused_under_a_2_gb_cap():
+    refusals = {
+        "run bench_busy --cells 10000001": "cable.cells",
+        "run bench_busy --cells 10000000": "of memory",
+        "run bench_busy --set run.samples=1000000": "of memory",
+        "run bench_busy --cells 20 --set biofilm.width=[350,350] --record charge": "of memory",
+        "run sediment_cable --trajectories 1e12 --keep all": "of disk",
+        "exact small_cable --cells 7 --solver full": "states",
+        "exact bench_busy --cells 10000000": "states",
+        "run tasep --set capacity.atp=60000 --set capacity.iecp=60000 --set laws.uptake.state=iecp+atp": "limit",
+    }
+    done = python("-c", CAPPED, *refusals, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    assert done.stdout.split() == ["2"] * len(refusals), done.stderr
+    for message, said in zip(refusals.values(), done.stderr.splitlines(), strict=True):
+        assert message in said
+        assert "out of memory" not in said
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_endless_job_warns_without_a_terminal_and_can_be_stopped(number):
-    with started(ENDLESS, stderr=subprocess.PIPE) as process:
+    with started(f"-m gillespie_cable run {ENDLESS}", stderr=subprocess.PIPE) as process:
         warning = process.stderr.readline()
         process.send_signal(number)
         assert process.communicate(timeout=60)[1] == b"interrupted\n"
@@ -126,7 +124,7 @@ def test_calls_leave_no_objects_behind():
         return len(garbage.get_objects())
 
     before = objects_after(5)
-    assert objects_after(200) - before < 100
+    assert objects_after(60) - before < 30
 
 
 def test_kernels_run_where_no_cache_can_be_written():

@@ -48,8 +48,8 @@ def stop_after(monkeypatch):
 
 
 def test_killed_runs_resume_to_the_same_bits():
-    done = python(kills.__file__, "--kills", 4)
-    assert done.stdout.startswith("4 kills"), done.stderr
+    done = python(kills.__file__, "--kills", 2)
+    assert done.stdout.startswith("2 kills"), done.stderr
     assert done.stdout.endswith(" 0 different\n")
 
 

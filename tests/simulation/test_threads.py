@@ -69,7 +69,7 @@ def counts(monkeypatch):
     """The threads of a BLAS whose limit is the process's, and of one whose limit is each thread's."""
     libraries = [Library("shared", SimpleNamespace()), Library("own", threading.local())]
     monkeypatch.setattr(
-        threads, "ThreadpoolController", lambda: threadpoolctl.ThreadpoolController._from_controllers(libraries)
+        threads, "_loaded_blas", lambda _: threadpoolctl.ThreadpoolController._from_controllers(libraries)
     )
     return lambda: [library.num_threads for library in libraries]
 
