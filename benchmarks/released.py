@@ -159,7 +159,7 @@ def blocked(old: Version, new: Version) -> Rows:
 
 def start(old: Version, new: Version) -> Rows:
     for line in ("run sediment_cable", "compare small_cable --cells 100 --seed 1"):
-        runs = [(old.first_start(line), new.first_start(line)) for _ in range(2)]
+        runs = [(old.first_start(line), new.first_start(line)) for _ in range(3)]
         before, after = (statistics.median(seconds) for seconds in zip(*runs, strict=True))
         yield f"first {line}, in seconds", before, after, statistics.median(a / b for a, b in runs), 1.7
 
@@ -169,11 +169,10 @@ def long(old: Version, new: Version) -> Rows:
     for cells, duration, target in ((10**6, 200, 1 / 1.5), (10**7, 50, 1 / 2)):
         job = (new, "bench_busy", {"cable.cells": cells, "run.times": [duration]}, {"trajectories": 1})
         yield f"bench_busy at 100 cells; at {cells:,}", *paired((new, "bench_busy", {}, {}), job, 3), target
-    one, two = (
-        (new, "bench_busy", {"cable.cells": 10**6, "run.times": [200]}, {"trajectories": 1, "threads": n})
-        for n in (1, 2)
-    )
-    yield "10⁶ cells on one thread; on two", *paired(one, two, 3), 1.6
+    million = (new, "bench_busy", {"cable.cells": 10**6, "run.times": [100]})
+    one, two, apart = ((*million, {"trajectories": k, "threads": n}) for k, n in ((1, 1), (1, 2), (2, 2)))
+    yield "10⁶ cells on one thread; on two", *paired(one, two, 7), 1.6
+    yield "10⁶ cells on one thread; two such trajectories on two", *paired(one, apart, 7), 1.6
     sampled = (new, "bench_busy", {"cable.cells": 10**6, "run.duration": 25}, {"trajectories": 1})
     yield (
         "bench_busy at 100 cells; at 10⁶ with 21 samples in 25 s",

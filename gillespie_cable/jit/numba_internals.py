@@ -56,12 +56,36 @@ def ignore_literals(dispatcher: Any) -> None:
         dispatcher.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
 
 
+class _Typing:
+    """Numba's typing context, with a memory. It would try every template again for each `+` of two integers."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, given: Any, named: Any) -> Any:
+        if named or not isinstance(function, numba.types.Function | numba.types.NumberClass | numba.types.Dispatcher):
+            return self._context.resolve_function_type(function, given, named)
+        return _signature(self._context, function, tuple(given))
+
+
+@functools.cache
+def _signature(context: Any, function: Any, given: tuple[Any, ...]) -> Any:
+    return context.resolve_function_type(function, given, {})
+
+
 class KernelCompiler(Compiler):  # type: ignore[misc]
+    """Does without what kernels do not need."""
+
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
         with _optional():
-            for pipeline in pipelines if _is_known() else ():
-                pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES]
+            if _is_known():
+                self.state.typingctx = _Typing(self.state.typingctx)
+                for pipeline in pipelines:
+                    pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES]
         return pipelines
 
 
