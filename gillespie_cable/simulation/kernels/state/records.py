@@ -12,19 +12,20 @@ from typing import Any
 import numpy as np
 
 from ....jit.compilation import inline, subroutine
-from ....jit.intrinsics import Pointer, offset, opaque
+from ....jit.intrinsics import Pointer, offset, opaque, own_registers
 from ....jit.structs import Fields, Float64s, Int64s, Struct, UInt16s, UInt64s, VariableInt
 from ....model.channels import ELECTRODES, LEVELS
 from ....network.cable import Cable, Row
 from ....storage.hdf5 import CHARGE, CHARGE_STEP
 from ....support.arrays import Array
 from .rules import Rules
-from .sites import Sites, count, levels_at, site_of
+from .sites import Sites, count, levels_at, site_of, tally_of
 from .start import Start, reset
 from .streams import start
 
 TOTALS = (*ELECTRODES, CHARGE)  # net counts of the whole cable, which may fall
 _BY_CELL = (*LEVELS, "alive")
+_TILE = 256  # cells that stay in the cache while each of their columns is written
 _FIRST, _END, _SLOT, _WEIGHT, _COLUMN, _TERM = range(6)  # a term of a total: one row's events at a run of sites
 
 
@@ -88,11 +89,10 @@ def _put(row: Pointer, column: int, value: int) -> None:
 
 
 @inline
-def _record_cells(r: Recorder, row: Pointer) -> None:
+def _record_levels(r: Recorder, row: Pointer, cell: int, end: int) -> None:
     s, at, n = r.sites, r.level_columns, r.cells
-    for cell in range(r.recorded_cells):
-        site, own = site_of(s, cell), offset(row, cell)
-        heem, iecp, atp, leem = levels_at(s, site * s.stride)
+    while cell < end:
+        (heem, iecp, atp, leem), own = levels_at(s, site_of(s, cell) * s.stride), offset(row, cell)
         alive = iecp != s.dead
         if r.every_level:
             own[0], own[n], own[2 * n], own[3 * n], own[4 * n] = iecp * alive, atp, heem, leem, alive
@@ -102,16 +102,29 @@ def _record_cells(r: Recorder, row: Pointer) -> None:
             _put(own, at[2], heem)
             _put(own, at[3], leem)
             _put(own, at[4], alive)
-        k, events, column = 0, 0, -1
-        while k < r.counted:
-            events = count(s, site, r.counted_slots[k]) + (events if r.counted_columns[k] == column else 0)
-            column, k = r.counted_columns[k], opaque(k + 1)
-            own[column] = events
+        cell = opaque(cell + 1)
+
+
+@subroutine
+def _record_counts(r: Recorder, row: Pointer, first: int, end: int) -> None:
+    own_registers()
+    s, spilled, last = r.sites, r.sites.spilled, -1
+    for k in range(r.counted):
+        own, slot, cell = offset(row, r.counted_columns[k]), r.counted_slots[k], first
+        if spilled or r.counted_columns[k] == last:
+            while cell < end:
+                own[cell] = count(s, site_of(s, cell), slot) + (own[cell] if r.counted_columns[k] == last else 0)
+                cell = opaque(cell + 1)
+        while cell < end:
+            own[cell], cell = tally_of(s, site_of(s, cell), slot), opaque(cell + 1)
+        last = r.counted_columns[k]
 
 
 @subroutine
 def record_sample(r: Recorder, row: Pointer) -> None:
-    _record_cells(r, row)
+    for first in range(0, r.recorded_cells, _TILE):
+        _record_levels(r, row, first, min(first + _TILE, r.cells))
+        _record_counts(r, row, first, min(first + _TILE, r.cells))
     for k in range(r.substances):
         for layer in range(r.layers):
             row[r.substance_columns[k] + layer] = r.start.units[2 * layer + r.substance_axes[k]]

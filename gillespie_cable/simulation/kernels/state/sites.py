@@ -101,10 +101,14 @@ def site_of(s: Sites, cell: int) -> Any:
 
 
 @inline
+def tally_of(s: Sites, site: int, slot: int) -> Any:
+    return as_uint8(s.words)[8 * site * s.stride + FIRST_TALLY + slot]
+
+
+@inline
 def count(s: Sites, site: int, slot: int) -> Any:
     """A row's events at a site so far."""
-    tally = as_uint8(s.words)[8 * site * s.stride + FIRST_TALLY + slot]
-    return tally + (s.counts[site * s.slots + slot] if s.spilled else 0)
+    return tally_of(s, site, slot) + (s.counts[site * s.slots + slot] if s.spilled else 0)
 
 
 @inline
