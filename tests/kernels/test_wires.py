@@ -69,6 +69,8 @@ def test_counted_hops_account_for_every_electron_at_every_sample(kernel, samples
     """Between close samples hops are counted as they come, and otherwise at the end."""
     idle = {f"rates.{name}": 0 for name in ("uptake", "conventional_anaerobic", "maintenance", "flaring")}
     scenario = shipped("bench_wire_channels", idle | {"cable.cells": 7, "run.duration": 30, "run.samples": samples})
-    mean = gc.simulate(scenario, trajectories=1, seed=1, method=kernel).mean
+    result = gc.simulate(scenario, trajectories=1, seed=1, method=kernel)
+    mean = result.mean
+    assert result.attrs["events"] == (mean["forward"] + mean["backward"])[-1].sum()
     assert mean["backward"][-1].min() > 256  # so that tallies spill
     np.testing.assert_array_equal(mean["forward"] - mean["backward"], (5 - mean["heem"]).cumsum(axis=1))

@@ -75,7 +75,7 @@ def _upper(swap: Pointer, part: int) -> Any:
 
 @subroutine
 def _swap(c: Stirring, start: int, end: int) -> tuple[int, int]:
-    """Make swaps up to the first that has no place of the wire. Returns that, and the events."""
+    """Make swaps up to the first that has no place of the wire. Returns that, and the events not left in `hops`."""
     own_registers()
     levels, last, k, events = as_uint16(c.sites.words), offset(c.swaps, end), start - end, 0
     places, pools, hops, hop = c.places, c.pools, c.hops, opaque(_HOP)
@@ -87,17 +87,20 @@ def _swap(c: Stirring, start: int, end: int) -> tuple[int, int]:
         heem, leem = offset(levels, int64(pools[2 * place])), offset(levels, int64(pools[2 * place + 1]))
         before, after = heem[0], leem[0]
         step = int64(_upper(swap, _FIRST) < before) - int64(_upper(swap, _SECOND) < after)
-        heem[0], leem[0], events, k = uint16(before - step), uint16(after + step), events + (step & hop), k + 1
+        heem[0], leem[0], k = uint16(before - step), uint16(after + step), k + 1
         if c.counted:
             hops[place] += uint64(step & hop)
-    return end + k, events & _HALF
+        else:
+            events += step & 1
+    return end + k, events
 
 
 @inline
-def _count_hops(c: Stirring, place: int) -> None:
+def _count_hops(c: Stirring, place: int) -> Any:
     hops, c.hops[place] = int64(c.hops[place]), 0
     count_events(c.sites, int64(c.tallies[place]), (hops & _HALF) - (hops >> 32))
     count_events(c.sites, int64(c.tallies[place]) + c.backward, hops >> 32)
+    return hops & _HALF
 
 
 @inline
@@ -123,7 +126,7 @@ def _try(c: Stirring, k: int, count: int, others: int, room: int, chance: int) -
             (_below(c, c.carriers) | off) << 32,
         )
     for made in range(start, k if c.counted and c.brief else start):
-        _count_hops(c, int64(_upper(offset(c.swaps, made), _PLACE)))
+        events += _count_hops(c, int64(_upper(offset(c.swaps, made), _PLACE)))
     c.random[k] = bits(c.stream)  # which decides on that candidate
     return k, events
 
@@ -134,7 +137,7 @@ def advance(c: Stirring) -> Any:
     c.brief = clock.effort < c.places or c.table.rates.rates[c.place] * (clock.until - clock.elapsed) < 1
     events = advance_by(c, _try, follow_nothing, c.places, False)
     for place in range(c.places if c.counted and not c.brief else 0):
-        _count_hops(c, place)
+        events += _count_hops(c, place)
     return events
 
 
