@@ -19,7 +19,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from common import machine, print_table, wall_time
+from common import machine, print_table
 
 ROOT = Path(__file__).resolve().parents[1]
 SERVER = """
@@ -34,6 +34,16 @@ for line in sys.stdin:
     result.close()
     del result
 """
+COMMAND = """
+import sys
+from gillespie_cable.cli import main
+status = main()
+from common import peak_memory
+print(peak_memory())
+sys.exit(status)
+"""
+TINY = "custom_laws electrode_cable finite_transfer immigration_death mortal_cable own_channels small_cable"
+TINY += " small_medium starving_cell yeast_glucose_pulse"
 BLOCKED = """
 cable.cells = 10
 rates = { uptake_base = 1.0, conventional_aerobic = 1e5, maintenance = 2.0 }
@@ -64,20 +74,17 @@ class Version:
         print(json.dumps([name, overrides, {"keep": 0} | options]), file=self.process.stdin, flush=True)
         return json.loads(self.process.stdout.readline())
 
+    def command(self, line: str, **environment: str) -> tuple[float, float]:
+        """The seconds and the peak memory, in MB, of a command line."""
+        arguments, started = [sys.executable, "-c", COMMAND, *line.split()], time.perf_counter()
+        done = subprocess.run(
+            arguments, cwd=self.folder, env=self.environment | environment, check=True, capture_output=True
+        )
+        return time.perf_counter() - started, float(done.stdout.split()[-1]) / 1e6
+
     def first_start(self, line: str) -> float:
         with tempfile.TemporaryDirectory() as cache:
-            command, environment = (
-                [sys.executable, "-m", "gillespie_cable", *line.split()],
-                {"NUMBA_CACHE_DIR": cache},
-            )
-            return wall_time(
-                subprocess.run,
-                command,
-                cwd=self.folder,
-                env=self.environment | environment,
-                check=True,
-                capture_output=True,
-            )
+            return self.command(line, NUMBA_CACHE_DIR=cache)[0]
 
 
 def paired(first: Job, second: Job, pairs: int = 5) -> list[float]:
@@ -102,9 +109,17 @@ def cables(old: Version, new: Version) -> Rows:
 
 
 def others(old: Version, new: Version) -> Rows:
-    names = "custom_laws electrode_cable finite_transfer immigration_death mortal_cable small_cable small_medium"
-    for name in [*names.split(), "starving_cell", "yeast_glucose_pulse"]:
+    for name in TINY.split():
         yield name, *paired((old, name, {}, {}), (new, name, {}, {})), 0.9
+
+
+def commands(old: Version, new: Version) -> Rows:
+    """A whole `run` of each scenario as shipped, on every core. The first turn fills the cache."""
+    for name in [*TINY.split(), "tasep", "bench_busy", "bench_stiff", "bench_clogged", "sediment_cable"]:
+        runs = [[x.command(f"run {name} --seed 1 --force") for x in (old, new)] for _ in range(4)][1:]
+        for k, unit in enumerate(("seconds", "MB")):
+            before, after = (statistics.median(run[which][k] for run in runs) for which in range(2))
+            yield f"run {name}, in {unit}", before, after, before / after, 0.9 + 0.1 * k
 
 
 def wire(old: Version, new: Version) -> Rows:
@@ -201,9 +216,8 @@ def uneven(old: Version, new: Version) -> Rows:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part for part in (cables, others, wire, voltammetry, films, set_up, blocked, start, long, uneven)
-    }
+    every = (cables, others, commands, wire, voltammetry, films, set_up, blocked, start, long, uneven)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commit", default="1484331", help="default: that of version 0.2.0")
     parser.add_argument("--tree", type=Path, help="a checkout to use in place of a commit")
