@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from ..network.cable import Cable
 from ..results.result import Result, read_result
+from ..scenario.definition import Scenario
 from ..scenario.loading import ScenarioLike, as_scenario, stored_options
 from ..storage import hdf5
 from ..storage.files import PathLike
@@ -67,7 +68,9 @@ def simulate(
         if out is None:
             return result
         out.commit()
-        return reopened(out.path, result)
+        seconds, pace = result.simulation_seconds, result.events_per_second
+        del run, result  # or their sums would be held beside what is read
+        return reopened(out.path, given, seconds, pace)
 
 
 def prepared_run(
@@ -83,9 +86,9 @@ def prepared_run(
     return Run(cable, Options.of({}, method=method, keep=0, record=record, threads=threads, progress=progress))
 
 
-def reopened(path: PathLike, result: Result) -> Result:
+def reopened(path: PathLike, scenario: Scenario, seconds: float | None, pace: float | None = None) -> Result:
     """A finished run as its file has it, kept trajectories included."""
     stored = read_result(path)
-    stored._scenario = result.scenario
-    stored.simulation_seconds, stored.events_per_second = result.simulation_seconds, result.events_per_second
+    stored._scenario = scenario
+    stored.simulation_seconds, stored.events_per_second = seconds, pace
     return stored

@@ -85,7 +85,7 @@ def sweep(
             return whole
         out.draft.describe("/", whole.attrs)
         out.commit()
-        return reopened(out.path, whole)
+        return reopened(out.path, base, whole.simulation_seconds)
 
 
 def _runs(
