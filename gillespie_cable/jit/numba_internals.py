@@ -52,8 +52,9 @@ def cache_is_empty(dispatcher: Any) -> bool:
 def ignore_literals(dispatcher: Any) -> None:
     """Numba would compile a part again for each constant that it is called with. LLVM folds those as it inlines."""
     with _optional():
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
+        if _is_known():
+            call = dispatcher.get_call_template
+            dispatcher.get_call_template = lambda given, named: call(tuple(map(numba.types.unliteral, given)), named)
 
 
 class _Typing:
