@@ -78,7 +78,7 @@ class _Array:
     def __init__(
         self, group: Any, name: str, unit: str, example: Any, length: int, *, growing: bool, blank: bool = False
     ) -> None:
-        self.row_shape, self.length = tuple(example.shape[1:]), 0 if growing else length
+        self.row_shape, self.length, self.growing = tuple(example.shape[1:]), 0 if growing else length, growing
         chunks, size = [length, *self.row_shape], example.dtype.itemsize
         for axis in range(len(chunks)):
             budget = _CHUNK_BYTES // (8 if growing and axis == 0 else 1)  # appending rewrites a part-filled chunk
@@ -135,7 +135,7 @@ class _Node:
             if dimension in (home := self._group(key[0])):
                 self._scales[key] = home[dimension].id
             else:
-                growing = not (array.length or axis)
+                growing = array.growing and axis == 0
                 self.add_scale(*key, np.arange(min(length, 4096) if growing else length), growing=growing)
         h5ds.attach_scale(array.id, self._scales[key], axis)
 

@@ -9,7 +9,7 @@ from ...jit.structs import Fields, Zeros
 from ...support.arrays import Floats, Ints
 from .generator import Generator
 from .kernels.bases import Truncation, basis_of
-from .kernels.local import BAND, KRYLOV, Arnoldi, arnoldi_fields
+from .kernels.local import AHEAD, BAND, BEHIND, FIRST_WEIGHT, KRYLOV, SHIFT, Arnoldi, arnoldi_fields
 from .kernels.sweeps import CORE, HIGHEST_RANK, SIZE, Layout, Room, observe, sweep
 
 OPERATIONS_PER_SECOND = 1e10  # nominal. Decisions rest on counts, so that results never depend on a clock
@@ -85,13 +85,13 @@ class Train:
         first_core, first_matrix = np.cumsum(cores) - cores, np.cumsum(matrices) - matrices
         axes = np.column_stack([sizes, generator.first_state, first_core, generator.spans])
         bonds = np.column_stack([ranks, generator.widths, first_matrix])
-        mirrored = axes[::-1], bonds[::-1], generator.bands[:, [1, 0, 2, 3]], generator.losses[:, [1, 0, 2, 3]]
+        bands, losses, swapped = generator.bands, generator.losses, [AHEAD, BEHIND, SHIFT, FIRST_WEIGHT]
         self._cores, self._matrices = np.zeros(cores.sum()), np.zeros(matrices.sum())
         shared: Fields = {"count": len(sizes), "slots": generator.cable.slots, "factors": generator.factors}
         shared |= {"cores": self._cores, "matrices": self._matrices, "room": _room(generator, ranks, stop)}
         self._layouts = [
-            Layout(**dict(zip(("axes", "bonds", "bands", "losses"), tables, strict=True)), **shared)
-            for tables in ((axes, bonds, generator.bands, generator.losses), mirrored)
+            Layout(axes=axes, bonds=bonds, bands=bands, losses=losses, **shared),
+            Layout(axes=axes[::-1], bonds=bonds[::-1], bands=bands[:, swapped], losses=losses[:, swapped], **shared),
         ]
         state = np.arange(len(generator.start)) - generator.first_state.repeat(sizes)
         self._cores[first_core.repeat(sizes) + state] = generator.start if start is None else start

@@ -19,9 +19,8 @@ from .products import add_rows, dot_rows, multiply, multiply_add
 
 KRYLOV = 36  # the most vectors in a step
 TO_LAST = 2**40  # the shift of a band that leads from every state to the last, which is death
-BEHIND, AHEAD, SHIFT, FIRST_WEIGHT, BAND = range(
-    5
-)  # a band: w, v, the shift from state to state, where its weights start
+# A band: w, v, the shift from state to state, and where its weights start.
+BEHIND, AHEAD, SHIFT, FIRST_WEIGHT, BAND = range(5)
 
 
 class Local(NamedTuple):

@@ -123,10 +123,8 @@ def sweep(
     growth, work, most = 0.0, 0.0, 0
     bond[0], b = 1.0, 1
     for number in range(layout.count):
-        axis, local = (
-            offset(layout.axes, number * _AXIS),
-            _local(layout, data_of(weights), number, rank[number], rank[number + 1]),
-        )
+        axis = offset(layout.axes, number * _AXIS)
+        local = _local(layout, data_of(weights), number, rank[number], rank[number + 1])
         stored, a, d, b, left, right = b, local.a, local.d, local.b, local.left, local.right
         highest, last = min(layout.bonds[(number + 1) * _BOND + HIGHEST_RANK], a * d), number + 1 == layout.count
         core, size = offset(layout.cores, axis[CORE]), a * d * b
